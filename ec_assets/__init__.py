@@ -1,0 +1,1 @@
+"""Day-ahead probabilistic load forecasts for distribution grids."""

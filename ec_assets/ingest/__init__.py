@@ -1,0 +1,1 @@
+"""From files to readings in UTC, and on to regular steps with quality flags."""

@@ -1,0 +1,1 @@
+"""Arrays in, distributions out. Nothing here reads or writes a file."""

@@ -1,0 +1,126 @@
+"""What a model may see: one node's data, ending at the cutoff."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ec_assets.calendar import DAY_OFF
+from ec_assets.clock import DAY, Clock
+
+Array = NDArray[np.floating]
+
+MIN_ROWS = 17  # two weeks back from the day before delivery can always be indexed
+
+
+@dataclass(frozen=True)
+class History:
+    """The data known at the cutoff before `day`, as (days, slots) tables on the local clock.
+
+    All arrays share their rows. Row `self.row` is the delivery day, and one more row follows it,
+    for weather lags that look ahead and for bridge days. NaN marks whatever is not known: load
+    after the cutoff, gaps, flagged readings, the hour skipped in spring, missing weather.
+    """
+
+    day: date
+    load: Array
+    weather: Mapping[str, Array]
+    holiday: NDArray[np.bool_]
+    day_off: NDArray[np.bool_]  # the cluster: weekends and holidays
+    cutoff_slot: int  # load is known in row - 1 before this slot
+
+    @property
+    def row(self) -> int:
+        return len(self.load) - 2
+
+    @property
+    def slots(self) -> int:
+        return self.load.shape[1]
+
+    @property
+    def cutoff(self) -> int:
+        """The first unknown position in `load.ravel()`."""
+        return (self.row - 1) * self.slots + self.cutoff_slot
+
+    @property
+    def ordinal(self) -> NDArray[np.int64]:
+        """Each row's `date.toordinal()`."""
+        return np.arange(len(self.load)) - self.row + self.day.toordinal()
+
+    @property
+    def weekday(self) -> NDArray[np.int64]:
+        """Each row's weekday; Monday is 0."""
+        return (self.ordinal - 1) % 7
+
+    def known_days(self, before: date | None = None) -> float:
+        """Days' worth of readings, or of those that were complete at the cutoff of `before`."""
+        end = len(self.load) if before is None else self.row - 1 - (self.day - before).days
+        return np.count_nonzero(np.isfinite(self.load[: max(end, 0)])) / self.slots
+
+    def silent_days(self) -> float:
+        """Days from the last reading to the cutoff; infinite without any."""
+        known = np.isfinite(self.load.ravel()[: self.cutoff])[::-1]
+        return int(known.argmax()) / self.slots if known.any() else np.inf
+
+
+@dataclass(frozen=True)
+class WeatherVariable:
+    """One variable as (days, slots) tables."""
+
+    value: Array  # as forecast at each day's own cutoff; failing that, as first known later
+    issued: Array  # when `value` became known, in epoch seconds; -inf where no file says
+    early: Array  # as forecast one cutoff earlier
+
+    @classmethod
+    def observed(cls, value: Array) -> "WeatherVariable":
+        return cls(value, np.full(value.shape, -np.inf), value)
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that is stored about a node over some days. Models only get views of it."""
+
+    clock: Clock
+    calendar: pd.DataFrame  # from `build_calendar`, one row for each row of `load`
+    load: Array
+    weather: Mapping[str, WeatherVariable] = field(default_factory=dict)
+    overhang: NDArray[np.integer] | None = None  # steps by which a slot's readings outlast it
+
+    def view(self, day: date, lookback_days: int) -> History:
+        """The data known at the cutoff before `day`, reaching back `lookback_days` at most."""
+        row = (day - self.calendar["date"].iat[0]).days
+        lookback_days = max(lookback_days, MIN_ROWS - 2)
+        if row < lookback_days or row + 2 > len(self.load):
+            raise IndexError(f"the record does not span {day - lookback_days * DAY} to {day + DAY}")
+        rows = slice(row - lookback_days, row + 2)
+        load = self.load[rows].astype(np.float64)
+        cutoff = (lookback_days - 1) * self.clock.slots + self.clock.cutoff_slot
+        steps = load.reshape(-1)
+        steps[cutoff:] = np.nan
+        if self.overhang is not None:
+            steps[np.arange(steps.size) + self.overhang[rows].ravel() >= cutoff] = np.nan
+
+        has_load = np.isfinite(load).any(axis=1)
+        has_load[-MIN_ROWS] = True
+        unused = int(has_load.argmax())
+        rows = slice(rows.start + unused, rows.stop)
+        return History(
+            day=day,
+            load=load[unused:],
+            weather=self._weather_known(rows, self.clock.cutoff(day).timestamp()),
+            holiday=self.calendar["holiday"].to_numpy()[rows],
+            day_off=(self.calendar["cluster"] == DAY_OFF).to_numpy()[rows],
+            cutoff_slot=self.clock.cutoff_slot,
+        )
+
+    def _weather_known(self, rows: slice, cutoff: float) -> dict[str, Array]:
+        weather = {}
+        for name, variable in sorted(self.weather.items()):
+            value = np.where(variable.issued[rows] <= cutoff, variable.value[rows], np.nan)
+            value[-1] = variable.early[rows][-1]
+            if np.isfinite(value).any():
+                weather[name] = value
+        return weather

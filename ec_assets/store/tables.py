@@ -1,0 +1,72 @@
+"""The result tables. Each is partitioned by `date`, the local day."""
+
+import pyarrow as pa
+
+from ec_assets.models.base import QUANTILE_COLUMNS
+
+_TEXT, _NUMBER, _INSTANT = pa.string(), pa.float64(), pa.timestamp("us", "UTC")
+# Single precision keeps seven digits, far finer than any forecast, at half the size.
+_QUANTILES = dict.fromkeys(QUANTILE_COLUMNS, pa.float32())
+_FORECAST = {"node": _TEXT, "model": _TEXT}
+_METHOD = {**_FORECAST, "method": _TEXT, "level": _TEXT}
+
+_COLUMNS: dict[str, dict[str, pa.DataType]] = {
+    "load": {
+        "node": _TEXT,
+        "timestamp": _INSTANT,
+        "value": _NUMBER,
+        "flag": _TEXT,
+        "cleaned": _NUMBER,
+        "overhang": pa.int16(),
+    },
+    "weather": {"variable": _TEXT, "timestamp": _INSTANT, "issued_at": _INSTANT, "value": _NUMBER},
+    "calendar": {"cluster": _TEXT, "holiday": pa.bool_(), "holiday_name": _TEXT},
+    "bandwidths": {
+        **_FORECAST,
+        "weekday": pa.int8(),
+        "slot": pa.int16(),
+        "variable": _TEXT,
+        "bandwidth": _NUMBER,
+        "tuned_on": pa.date32(),
+    },
+    "forecasts": {
+        **_FORECAST,
+        "timestamp": _INSTANT,
+        "mean": _NUMBER,
+        **_QUANTILES,
+        "quality": _TEXT,
+        "weather": _TEXT,
+    },
+    "provenance": {"model": _TEXT, "made_at": _INSTANT, "version": _TEXT, "settings": _TEXT},
+    "aggregates": {**_METHOD, "timestamp": _INSTANT, "mean": _NUMBER, **_QUANTILES},
+    "decisions": {
+        **_FORECAST,
+        "timestamp": _INSTANT,
+        "bid": _NUMBER,
+        "p_over_import": _NUMBER,
+        "p_over_export": _NUMBER,
+    },
+    "daily_outlook": {
+        **_FORECAST,
+        "import_limit": _NUMBER,
+        "export_limit": _NUMBER,
+        "p_over_import": _NUMBER,
+        "p_over_export": _NUMBER,
+        "p_over_limit": _NUMBER,
+        **{
+            f"{quantity}_q{percent:02d}": _NUMBER
+            for quantity in ("peak", "energy")
+            for percent in (1, 5, 10, 25, 50, 75, 90, 95, 99)
+        },
+    },
+    "scores": {
+        **_METHOD,
+        **dict.fromkeys(("ql", "picp_90", "picp_80", "pinaw_90", "pinaw_80", "picp_98"), _NUMBER),
+        "skill": _NUMBER,
+        "steps": pa.int16(),
+        "weather": _TEXT,
+        "share_below": pa.list_(pa.float32()),
+    },
+}
+
+SCHEMAS = {name: pa.schema({"date": pa.date32(), **columns}) for name, columns in _COLUMNS.items()}
