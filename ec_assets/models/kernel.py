@@ -1,0 +1,192 @@
+"""The beta kernel on ranks (Chen, 1999), as array functions.
+
+Samples lie along the last axis, with NaN for an absent one. Leading axes are batch dimensions.
+With z a sample's rank, u the point of evaluation and h the bandwidth, the kernel is the density of
+Beta(u/h + 1, (1 − u)/h + 1) at z:
+
+    log K = (u·logit z + log(1 − z)) / h − log B(u/h + 1, (1 − u)/h + 1)
+"""
+
+import math
+
+import numpy as np
+from scipy.special import digamma, gammaln
+
+from ec_assets.models.history import Array
+
+GRID_POINTS = 500
+
+
+def mean_ranks(samples: Array) -> Array:
+    """Ranks 1 … m over m + 1. Ties take their mean rank, and NaN stays NaN."""
+    absent = np.isnan(samples)
+    size = samples.shape[-1]
+    # NumPy's vectorised sort gives up on NaN.
+    rows = np.where(absent, np.inf, samples).reshape(-1, size)
+    order = (rows.argsort(axis=1) + size * np.arange(len(rows))[:, None]).ravel()
+    ordered = rows.ravel()[order]
+    starts_run = np.ones(ordered.size, bool)
+    starts_run[1:] = ordered[1:] != ordered[:-1]
+    starts_run[::size] = True
+    first = np.flatnonzero(starts_run)
+    length = np.diff(first, append=ordered.size)
+    place = np.tile(np.arange(size), len(rows))[first]
+    ranks = np.empty(samples.shape)
+    ranks.ravel()[order] = np.repeat(place + (length + 1) / 2, length)
+    ranks /= size + 1 - absent.sum(axis=-1, keepdims=True)
+    ranks[absent] = np.nan
+    return ranks
+
+
+def rank_among(values: Array, samples: Array) -> Array:
+    """The rank of each of (..., n) values among the (..., m) samples plus itself, over m + 2."""
+    values, samples = values[..., None], samples[..., None, :]
+    twice_below = (samples < values).sum(axis=-1) + (samples <= values).sum(axis=-1)
+    ranks = (twice_below / 2 + 1) / ((~np.isnan(samples)).sum(axis=-1) + 2)
+    return np.where(np.isnan(values[..., 0]), np.nan, ranks)
+
+
+def values_at(ranks: Array, ordered: Array) -> Array:
+    """The inverse rank transform of (..., n) ranks, given (..., m) samples sorted with NaN last.
+
+    It is linear between samples and never leaves their range.
+    """
+    count = (~np.isnan(ordered)).sum(axis=-1, keepdims=True)
+    position = np.clip(ranks * (count + 1) - 1, 0, count - 1)
+    below = position.astype(np.intp)
+    position -= below
+    below += ordered.shape[-1] * np.arange(count.size).reshape(count.shape)
+    rise = np.fmax(np.diff(ordered, append=np.nan), 0)
+    return ordered.take(below) + position * rise.take(below)
+
+
+def log_terms(ranks: Array) -> tuple[Array, Array]:
+    """logit z and log(1 − z): the slope and intercept in u of h·log K. NaN counts as z = ½."""
+    ranks = np.where(np.isnan(ranks), 0.5, ranks)
+    intercept = np.log(1 - ranks)
+    return np.log(ranks) - intercept, intercept
+
+
+def log_weights(points: Array, ranks: Array, bandwidths: Array) -> Array:
+    """Σⱼ log K over d variables, up to a term that all samples share, as (..., n, m).
+
+    `points` is (..., n, d), `ranks` (..., d, m) and `bandwidths` (..., d). A variable that is NaN
+    at a point does not count there.
+    """
+    slope, intercept = log_terms(ranks)
+    known = ~np.isnan(points)
+    precision = known / bandwidths[..., None, :]
+    factors = np.concatenate([np.where(known, points, 0) * precision, precision], axis=-1)
+    return factors @ np.concatenate([slope, intercept], axis=-2)
+
+
+def softmax(logs: Array) -> Array:
+    """Weights that sum to one along the last axis. Overwrites `logs`."""
+    logs -= logs.max(axis=-1, keepdims=True)
+    weights = exp_floored(logs)
+    weights /= weights.sum(axis=-1, keepdims=True)
+    return weights
+
+
+def exp_floored(logs: Array) -> Array:
+    """exp in place, held far enough above underflow that products of two stay normal numbers.
+
+    Arithmetic on subnormal numbers is many times slower.
+    """
+    np.maximum(logs, -35 if logs.dtype == np.float32 else -300, out=logs)
+    return np.exp(logs, out=logs)
+
+
+def log_normaliser(points: Array, bandwidth: Array | float) -> Array:
+    """−log B(u/h + 1, (1 − u)/h + 1)."""
+    a, b = points / bandwidth + 1, (1 - points) / bandwidth + 1
+    return gammaln(1 / bandwidth + 2) - gammaln(a) - gammaln(b)
+
+
+def log_normaliser_slope(points: Array, bandwidth: Array | float) -> Array:
+    """The derivative of `log_normaliser` in log h."""
+    a, b = points / bandwidth, (1 - points) / bandwidth
+    return a * digamma(a + 1) + b * digamma(b + 1) - digamma(1 / bandwidth + 2) / bandwidth
+
+
+def target_kernel(ranks: Array, bandwidth: float, points: Array) -> Array:
+    """K for (m,) ranks at (L,) points, as (m, L): `weights @ kernel` is a density up to scale."""
+    slope, intercept = log_terms(ranks)
+    logs = (slope[:, None] * points + intercept[:, None]) / bandwidth
+    return exp_floored(logs + log_normaliser(points, bandwidth))
+
+
+class GridKernel:
+    """The kernels of (steps, m) ranks on L equidistant points, with one bandwidth a step.
+
+    log K is linear in u but for its normaliser. Cut into √L blocks, the grid therefore needs K only
+    at each block's centre, and a factor for each offset from a centre. That is exact, and takes
+    2√L exponentials a sample in place of L.
+    """
+
+    def __init__(self, ranks: Array, bandwidths: Array, size: int = GRID_POINTS) -> None:
+        self.grid = np.linspace(0, 1, size)
+        h = bandwidths[:, None]
+        self.slope, self.intercept = (term / h for term in log_terms(ranks))
+        # Narrow kernels take shorter blocks, so that no offset's factor passes e¹⁰⁰.
+        reach = 200 * (size - 1) / max(np.abs(self.slope).max(), 1)
+        width = max(1, min(math.isqrt(size), int(reach)))
+        blocks = -(-size // width)
+        offsets = np.arange(width) - width // 2
+        centres = np.arange(blocks) * width + width // 2
+
+        distinct, index = np.unique(bandwidths, return_inverse=True)
+        half = log_normaliser(self.grid[: (size + 1) // 2], distinct[:, None])
+        normaliser = np.concatenate([half, half[:, : size // 2][:, ::-1]], axis=1)[index]
+        at_centres = log_normaliser(np.minimum(centres / (size - 1), 1), h)
+
+        logs = (centres / (size - 1))[:, None] * self.slope[:, None, :]
+        logs += self.intercept[:, None, :]
+        logs += at_centres[:, :, None]
+        self._centre = exp_floored(logs)  # (steps, blocks, m)
+        logs = (offsets / (size - 1))[:, None] * self.slope[:, None, :]
+        self._offset = np.exp(logs, out=logs)  # (steps, width, m)
+        self._scale = np.exp(normaliser - np.repeat(at_centres, width, axis=1)[:, :size])
+
+    def mix(self, weights: Array) -> Array:
+        """Σᵢ wᵢ Kᵢ(u) for (steps, m) weights, as (steps, L)."""
+        blocks = (self._centre * weights[:, None, :]) @ self._offset.mT
+        return blocks.reshape(len(blocks), -1)[:, : len(self.grid)] * self._scale
+
+    def project(self, values: Array) -> Array:
+        """Σᵤ g(u) Kᵢ(u) for (steps, L) or (L,) values of g, as (steps, m)."""
+        steps, blocks, _ = self._centre.shape
+        padded = np.zeros((steps, blocks * self._offset.shape[1]))
+        padded[:, : len(self.grid)] = values * self._scale
+        return np.einsum(
+            "sbm,sbm->sm", padded.reshape(steps, blocks, -1) @ self._offset, self._centre
+        )
+
+    def rows(self, step: int, samples: np.ndarray) -> Array:
+        """Kᵢ(u) for some samples of one step, as (samples, L)."""
+        centre, offset = self._centre[step].T[samples], self._offset[step].T[samples]
+        blocks = centre[:, :, None] * offset[:, None, :]
+        return blocks.reshape(len(samples), -1)[:, : len(self.grid)] * self._scale[step]
+
+
+def trapezoid_weights(size: int) -> Array:
+    """Weights that integrate over `size` equidistant points from 0 to 1."""
+    weights = np.full(size, 1 / (size - 1))
+    weights[[0, -1]] /= 2
+    return weights
+
+
+def cumulative(density: Array) -> Array:
+    """The distribution functions of (n, L) densities, known up to scale, by the trapezoid rule."""
+    area = np.zeros(density.shape)
+    np.cumsum(density[:, 1:] + density[:, :-1], axis=1, out=area[:, 1:])
+    return area / area[:, -1:]
+
+
+def rank_quantiles(density: Array, levels: Array) -> Array:
+    """Quantiles of (n, L) densities on equidistant points from 0 to 1, at (k,) or (n, k) levels."""
+    count, size = density.shape
+    # Stacked one above the other, all the distribution functions are inverted in one call.
+    shift = 2.0 * np.arange(count)[:, None]
+    grid = np.tile(np.linspace(0, 1, size), count)
+    return np.interp(levels + shift, (cumulative(density) + shift).ravel(), grid)
