@@ -1,0 +1,355 @@
+"""Weather from Open-Meteo, kept in an archive of Parquet files that only ever grows.
+
+The names of the files say what the archive holds, so an update reads none of them:
+
+    forecast_<fetch time>_<settings>.parquet
+    history_<first day>_<last day>_<settings>.parquet
+
+Days are UTC days throughout. The configuration imports this module, so requests and pyarrow are
+imported where they are used.
+"""
+
+import hashlib
+import os
+import threading
+import time
+import uuid
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from itertools import groupby
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError, field_validator
+
+DAY = timedelta(days=1)
+MIN_INTERVAL = timedelta(minutes=15)
+FORECAST_DAYS = 4  # after today: an older issue still covers tomorrow during a short outage
+MAX_PAST_DAYS = 90  # the forecast service reaches 92 days back
+HISTORY_LAG = 10 * DAY  # twice the five days by which the reanalysis trails the present
+HISTORY_START = date(1940, 1, 1)
+DAYS_PER_REQUEST = 366
+TIME_BUDGET = 40.0  # seconds for one update, retries included
+PAUSES = (0.5, 2.0)  # seconds before each retry
+MAX_ANSWER_BYTES = 16 * 2**20
+
+_ISSUE_FORMAT = "%Y%m%dT%H%M%SZ"
+# Plain radiation is the mean of the hour before its stamp; weather is resampled as instants.
+_SERVICE_NAMES = {"temperature": "temperature_2m"} | {
+    name: f"{name}_instant"
+    for name in (
+        "shortwave_radiation",
+        "direct_radiation",
+        "diffuse_radiation",
+        "direct_normal_irradiance",
+        "global_tilted_irradiance",
+        "terrestrial_radiation",
+    )
+}
+
+_Url = Annotated[str, Field(pattern=r"^https?://[^\s/]\S*$")]
+_Name = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
+_Hours = dict[str, list[float | None]]  # by variable, 24 values a day
+
+
+class OpenMeteoSource(BaseModel):
+    """A `[[weather]]` table that names a place instead of files."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    source: Literal["open-meteo"] = "open-meteo"
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-180, le=180)
+    variables: tuple[_Name, ...] = Field(("temperature", "shortwave_radiation"), min_length=1)
+    forecast_url: _Url | None = None
+    history_url: _Url | None = None
+    timeout: float = Field(10, gt=0, le=30)  # seconds for one request
+    api_key_env: _Name | None = None  # the environment variable that holds the key
+
+    @field_validator("variables")
+    @classmethod
+    def _as_columns(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys("temperature" if n == "temperature_2m" else n for n in names))
+
+    @property
+    def place(self) -> str:
+        """A folder name for the archive, so that two places never share one."""
+        north, east = "N" if self.latitude >= 0 else "S", "E" if self.longitude >= 0 else "W"
+        return f"{abs(self.latitude):.4f}{north}_{abs(self.longitude):.4f}{east}"
+
+    def url(self, service: Literal["forecast", "history"]) -> str:
+        prefix = "customer-" if self.api_key_env else ""
+        if service == "forecast":
+            return self.forecast_url or f"https://{prefix}api.open-meteo.com/v1/forecast"
+        return self.history_url or f"https://{prefix}archive-api.open-meteo.com/v1/archive"
+
+
+def update_archive(
+    source: OpenMeteoSource, folder: Path, first_day: date, now: datetime
+) -> list[str]:
+    """Add the current forecast, and the history from `first_day` that `folder` lacks.
+
+    Returns warnings. Whatever could not be fetched is asked for again by the next call.
+    """
+    key = os.environ.get(source.api_key_env, "").strip() if source.api_key_env else None
+    if key == "":
+        # Not named here, in case the key itself was written in its place.
+        return ["Open-Meteo was not asked: the environment variable in `api_key_env` is not set."]
+    now = now.astimezone(UTC).replace(microsecond=0)
+    archive, client = _Archive(source, folder), _Client(source, key, time.monotonic() + TIME_BUDGET)
+    last_issue = archive.last_issue(now)
+    due = last_issue is None or now - last_issue >= MIN_INTERVAL
+
+    # A day earlier, since a local day east of Greenwich begins in the UTC day before.
+    first, today = max(first_day, HISTORY_START + DAY) - DAY, now.date()
+    held = archive.history_days()
+    # Between fetches, only a run that reaches further back than any before is worth a request.
+    last = today - DAY if due else min([today - HISTORY_LAG, *held]) - DAY
+    lacking = [day for day in _days(first, last) if day not in held]
+
+    warnings = _add_forecast(client, archive, now, last_issue) if due else []
+    return warnings + _add_history(client, archive, lacking, settled=today - HISTORY_LAG)
+
+
+def _add_forecast(
+    client: "_Client", archive: "_Archive", now: datetime, last_issue: datetime | None
+) -> list[str]:
+    today = now.date()
+    # Reaching back to the previous issue leaves no gap where the history has yet to arrive.
+    since = last_issue.date() - DAY if last_issue else today - HISTORY_LAG
+    first, last = max(since, today - MAX_PAST_DAYS * DAY), today + FORECAST_DAYS * DAY
+    try:
+        hours = client.fetch("forecast", first, last)
+        tomorrow = _cut(hours, first, today + DAY, today + DAY)
+        empty = [name for name, values in tomorrow.items() if None in values]
+        if len(empty) == len(hours):
+            raise _Failure("the answer has no values for tomorrow")
+        archive.add(f"forecast_{now:{_ISSUE_FORMAT}}", first, hours, issued_at=now)
+    except _Failure as failure:
+        return [f"Open-Meteo: no new forecast, as {failure}. The next run tries again."]
+    return [f"Open-Meteo: the forecast has no `{name}` for tomorrow." for name in empty]
+
+
+def _add_history(
+    client: "_Client", archive: "_Archive", lacking: list[date], settled: date
+) -> list[str]:
+    """Newest first, as those days matter most if time runs out."""
+    problems = []
+    for first, last in reversed(_spans(lacking)):
+        try:
+            hours = client.fetch("history", first, last)
+            final = [
+                d for d in _days(first, last) if _is_final(_cut(hours, first, d, d), d < settled)
+            ]
+            for start, end in _spans(final):
+                archive.add(f"history_{start}_{end}", start, _cut(hours, first, start, end))
+        except _Failure as failure:
+            return [
+                f"Open-Meteo: no history from {lacking[0]} to {last}, as {failure}. "
+                "The next run tries again."
+            ]
+        if first < settled:
+            old = _cut(hours, first, first, min(last, settled - DAY))
+            problems += [name for name, values in old.items() if None in values]
+    return [f"Open-Meteo: the history of `{name}` has gaps." for name in dict.fromkeys(problems)]
+
+
+def _is_final(day: _Hours, settled: bool) -> bool:
+    """A recent day must be whole. An old one will not gain the variables that it lacks."""
+    whole = [None not in values for values in day.values()]
+    return any(whole) if settled else all(whole)
+
+
+def _days(first: date, last: date) -> list[date]:
+    return [first + n * DAY for n in range((last - first).days + 1)]
+
+
+def _spans(days: list[date]) -> list[tuple[date, date]]:
+    """The first and last of each run of consecutive days, none longer than a request."""
+    spans = []
+    for _, run in groupby(enumerate(days), lambda item: item[1].toordinal() - item[0]):
+        members = [day for _, day in run]
+        for start in range(0, len(members), DAYS_PER_REQUEST):
+            part = members[start : start + DAYS_PER_REQUEST]
+            spans.append((part[0], part[-1]))
+    return spans
+
+
+def _cut(hours: _Hours, origin: date, first: date, last: date) -> _Hours:
+    rows = slice((first - origin).days * 24, ((last - origin).days + 1) * 24)
+    return {name: values[rows] for name, values in hours.items()}
+
+
+def _stamps(first: date, count: int) -> list[int]:
+    midnight = (first - date(1970, 1, 1)).days * 86400
+    return list(range(midnight, midnight + count * 3600, 3600))
+
+
+class _Failure(Exception):
+    """Why nothing was added, as a clause. It never holds the URL, which holds the key."""
+
+
+class _Refusal(_Failure):
+    """A failure that asking again would not mend."""
+
+
+@dataclass(frozen=True)
+class _Archive:
+    source: OpenMeteoSource
+    folder: Path
+
+    @property
+    def _ending(self) -> str:
+        """Files fetched for another place or other variables do not count as held."""
+        settings = repr((self.source.place, sorted(self.source.variables)))
+        return f"_{hashlib.sha256(settings.encode()).hexdigest()[:8]}.parquet"
+
+    def _names(self, kind: str) -> list[str]:
+        ending = self._ending
+        paths = self.folder.glob(f"{kind}_*{ending}")
+        return [path.name.removeprefix(f"{kind}_").removesuffix(ending) for path in paths]
+
+    def last_issue(self, now: datetime) -> datetime | None:
+        for name in sorted(self._names("forecast"), reverse=True):
+            with suppress(ValueError):  # not a file of ours
+                issue = datetime.strptime(name, _ISSUE_FORMAT).replace(tzinfo=UTC)
+                if issue <= now:
+                    return issue
+        return None
+
+    def history_days(self) -> set[date]:
+        days: set[date] = set()
+        for name in self._names("history"):
+            with suppress(ValueError):  # not a file of ours
+                first, last = map(date.fromisoformat, name.split("_"))
+                days.update(_days(first, last))
+        return days
+
+    def add(self, name: str, first: date, hours: _Hours, issued_at: datetime | None = None) -> None:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        count, instant = len(next(iter(hours.values()))), pa.timestamp("s", "UTC")
+        table = pa.table(
+            {
+                "timestamp": pa.array(_stamps(first, count), instant),
+                "issued_at": pa.array([issued_at] * count, instant),
+                **{name: pa.array(values, pa.float64()) for name, values in hours.items()},
+            }
+        )
+        target, aside = self.folder / (name + self._ending), self.folder / f".{uuid.uuid4()}.tmp"
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with aside.open("wb") as file:
+                pq.write_table(table, file)
+                file.flush()
+                os.fsync(file.fileno())
+            if not target.exists():  # an overlapping run may have been quicker
+                aside.replace(target)
+        except OSError as error:
+            raise _Failure(f"{self.folder} cannot be written ({error.strerror})") from None
+        finally:
+            with suppress(OSError):
+                aside.unlink()
+
+
+class _Answer(BaseModel):
+    hourly: dict[str, list[FiniteFloat | None]]
+    hourly_units: dict[str, str]
+
+
+class _Complaint(BaseModel):
+    reason: str
+
+
+@dataclass(frozen=True)
+class _Client:
+    source: OpenMeteoSource
+    key: str | None
+    deadline: float  # on the monotonic clock
+
+    def fetch(self, service: Literal["forecast", "history"], first: date, last: date) -> _Hours:
+        names = {name: _SERVICE_NAMES.get(name, name) for name in self.source.variables}
+        query = {
+            "latitude": f"{self.source.latitude:.4f}",
+            "longitude": f"{self.source.longitude:.4f}",
+            "hourly": ",".join(dict.fromkeys(names.values())),
+            "start_date": first.isoformat(),
+            "end_date": last.isoformat(),
+            "timezone": "GMT",
+            "timeformat": "unixtime",
+            **({"apikey": self.key} if self.key else {}),
+        }
+        stamps = _stamps(first, 24 * len(_days(first, last)))
+        pauses = list(PAUSES)
+        while True:
+            try:
+                return _parse(self._get(self.source.url(service), query), names, stamps)
+            except _Failure as failure:
+                hopeless = isinstance(failure, _Refusal) or not pauses
+                if hopeless or time.monotonic() + pauses[0] >= self.deadline:
+                    raise
+            time.sleep(pauses.pop(0))
+
+    def _get(self, url: str, query: dict[str, str]) -> bytes:
+        import requests
+
+        timeout = min(self.source.timeout, self.deadline - time.monotonic())
+        if timeout <= 0:
+            raise _Refusal(f"the {TIME_BUDGET:g} s allowed for an update were used up")
+        # The timeout of requests bounds neither a name lookup nor an answer that trickles in.
+        outcome: Future[tuple[int, bytes]] = Future()
+        threading.Thread(target=_download, args=(url, query, timeout, outcome), daemon=True).start()
+        try:
+            status, body = outcome.result(timeout)
+        except (TimeoutError, requests.Timeout):
+            raise _Failure(f"the service did not answer within {timeout:.2g} s") from None
+        except (OSError, ValueError) as error:
+            raise _Failure(f"the service cannot be reached ({type(error).__name__})") from None
+        if status == 200:
+            return body
+        kind = _Failure if status == 429 or status >= 500 else _Refusal
+        raise kind(f"the service answered HTTP {status}{self._reason(body)}")
+
+    def _reason(self, body: bytes) -> str:
+        try:
+            reason = _Complaint.model_validate_json(body).reason
+        except ValidationError:
+            return ""
+        if self.key:
+            reason = reason.replace(self.key, "***")
+        return f" ({reason[:200]!r})"
+
+
+def _download(
+    url: str, query: dict[str, str], timeout: float, outcome: Future[tuple[int, bytes]]
+) -> None:
+    import requests
+
+    body = bytearray()
+    try:
+        with requests.get(url, query, timeout=timeout, stream=True) as response:
+            for chunk in response.iter_content(2**16):
+                body += chunk
+                if len(body) > MAX_ANSWER_BYTES:
+                    raise _Refusal("the answer is far too long")
+        outcome.set_result((response.status_code, bytes(body)))
+    except Exception as error:
+        outcome.set_exception(error)
+
+
+def _parse(body: bytes, names: dict[str, str], stamps: list[int]) -> _Hours:
+    try:
+        answer = _Answer.model_validate_json(body)
+    except ValidationError:
+        raise _Failure("the answer is not hourly weather") from None
+    hours = {name: answer.hourly.get(theirs, []) for name, theirs in names.items()}
+    if answer.hourly.get("time") != stamps or any(len(v) != len(stamps) for v in hours.values()):
+        raise _Failure("the answer is not for the hours and variables asked for")
+    if "temperature" in hours:
+        possible = all(-95 < value < 65 for value in hours["temperature"] if value is not None)
+        if not possible or answer.hourly_units.get(names["temperature"]) != "°C":
+            raise _Failure("the answer's temperatures are not in °C")
+    return hours
