@@ -19,7 +19,13 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "cleaned": _NUMBER,
         "overhang": pa.int16(),
     },
-    "weather": {"variable": _TEXT, "timestamp": _INSTANT, "issued_at": _INSTANT, "value": _NUMBER},
+    "weather": {
+        "variable": _TEXT,
+        "timestamp": _INSTANT,
+        "issued_at": _INSTANT,
+        "value": _NUMBER,
+        "earlier_value": _NUMBER,
+    },
     "calendar": {"cluster": _TEXT, "holiday": pa.bool_(), "holiday_name": _TEXT},
     "bandwidths": {
         **_FORECAST,
@@ -36,8 +42,10 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
         **_QUANTILES,
         "quality": _TEXT,
         "weather": _TEXT,
+        "made_at": _INSTANT,
+        "version": _TEXT,
+        "settings": _TEXT,
     },
-    "provenance": {"model": _TEXT, "made_at": _INSTANT, "version": _TEXT, "settings": _TEXT},
     "aggregates": {**_METHOD, "timestamp": _INSTANT, "mean": _NUMBER, **_QUANTILES},
     "decisions": {
         **_FORECAST,
@@ -70,3 +78,14 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
 }
 
 SCHEMAS = {name: pa.schema({"date": pa.date32(), **columns}) for name, columns in _COLUMNS.items()}
+
+VIEWS = {
+    "provenance": "SELECT DISTINCT date, model, made_at, version, settings FROM forecasts",
+    "calibration": """
+        SELECT node, model, method, level, percent / 100 AS quantile,
+               sum(share_below[percent] * steps) / sum(steps) AS share_below,
+               sum(steps)::BIGINT AS steps
+        FROM scores, range(1, 100) AS levels(percent)
+        GROUP BY node, model, method, level, percent
+    """,
+}

@@ -1,0 +1,246 @@
+"""`ec.toml`: its keys, and errors that name the key and the fix."""
+
+import difflib
+import re
+import tomllib
+import zoneinfo
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+from ec_assets.calendar import public_holidays
+from ec_assets.clock import Clock
+from ec_assets.errors import InputError
+from ec_assets.hierarchy.tree import check_hierarchy
+from ec_assets.ingest.open_meteo import OpenMeteoSource
+from ec_assets.ingest.options import MeterOptions, WeatherOptions
+from ec_assets.models.base import Model
+from ec_assets.models.registry import BUILT_IN, build_model
+from ec_assets.models.settings import CopulaSettings
+
+CONFIG_NAME = "ec.toml"
+STEP_MINUTES = (5, 6, 10, 12, 15, 20, 30, 60)
+UNITS_PER_KW = {"W": 1e3, "kW": 1.0, "MW": 1e-3}
+
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
+Size = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)]
+
+
+@contextmanager
+def _as_invalid_value() -> Iterator[None]:
+    """Let pydantic add the key's place to the message."""
+    try:
+        yield
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class MeterSource(MeterOptions):
+    files: str = Field(min_length=1)
+
+
+class WeatherSource(WeatherOptions):
+    files: str = Field(min_length=1)
+
+
+class Prices(_Table):
+    """What a unit of energy costs when the bid turns out too low (short) or too high (long)."""
+
+    short: Positive = 1.0
+    long: Positive = 1.0
+
+
+class Limits(_Table):
+    import_: Size | None = Field(None, alias="import")
+    export: Size | None = None
+
+
+class Compute(_Table):
+    workers: int | None = Field(None, ge=1, strict=True)
+    scheduler: str | None = None
+
+
+def _weather_kind(table: Any) -> str:
+    located = isinstance(table, dict) and ("latitude" in table or "longitude" in table)
+    return "<service>" if located else "<files>"
+
+
+class Config(_Table):
+    timezone: str
+    step: timedelta = timedelta(minutes=15)
+    unit: Literal["W", "kW", "MW"] = "kW"
+    holidays: str | None = None
+    extra_holidays: list[date] = []
+    cutoff: time = time(10)
+    models: list[str] = Field(["ec-auto", "qr"], min_length=1)
+    history_days: int = Field(365, ge=14, le=3660, strict=True)
+    synthetic: bool = False
+    meters: list[MeterSource] = Field(min_length=1)
+    weather: list[
+        Annotated[
+            Annotated[WeatherSource, Tag("<files>")] | Annotated[OpenMeteoSource, Tag("<service>")],
+            Discriminator(_weather_kind),
+        ]
+    ] = []
+    hierarchy: dict[str, list[str]] = {}
+    model: dict[str, CopulaSettings] = {}
+    prices: Prices = Prices()
+    limits: dict[str, Limits] = {}
+    compute: Compute = Compute()
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.timezone, self.step, self.cutoff)
+
+    def build_models(self) -> dict[str, Model]:
+        return {
+            name: build_model(name, self.step, self.model, self.history_days)
+            for name in self.models
+        }
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        zones = zoneinfo.available_timezones()
+        if name not in zones:
+            example = (difflib.get_close_matches(name, zones, 1) or ["Europe/Zurich"])[0]
+            raise ValueError(f'unknown time zone "{name}"; use an IANA name such as "{example}"')
+        return name
+
+    @field_validator("step", mode="before")
+    @classmethod
+    def _whole_part_of_an_hour(cls, text: object) -> timedelta:
+        match = re.fullmatch(r"(\d{1,3}) ?(min|h)", str(text))
+        minutes = int(match[1]) * (60 if match[2] == "h" else 1) if match else None
+        if minutes not in STEP_MINUTES:
+            choices = ", ".join(f'"{choice}min"' for choice in STEP_MINUTES)
+            raise ValueError(f'"{text}" is not a step; use one of {choices}')
+        return timedelta(minutes=minutes)
+
+    @field_validator("cutoff", mode="before")
+    @classmethod
+    def _time_of_day(cls, text: object) -> time:
+        match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", str(text))
+        if not match:
+            raise ValueError(f'"{text}" is not a local time of day; write it as "10:00"')
+        return time(int(match[1]), int(match[2]))
+
+    @field_validator("holidays")
+    @classmethod
+    def _known_region(cls, region: str | None) -> str | None:
+        with _as_invalid_value():
+            public_holidays(region)
+        return region
+
+    @field_validator("hierarchy")
+    @classmethod
+    def _is_a_tree(cls, children: dict[str, list[str]]) -> dict[str, list[str]]:
+        with _as_invalid_value():
+            check_hierarchy(children)
+        return children
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name in self.model.keys() & set(BUILT_IN):
+            raise ValueError(f'[model.{name}]: "{name}" is built in; give your model another name')
+        if len(set(self.models)) < len(self.models):
+            raise ValueError("models: a name stands twice; list each model once")
+        with _as_invalid_value():
+            self.build_models()
+        zone = zoneinfo.ZoneInfo(self.timezone)
+        winter, summer = (datetime(2025, month, 1, tzinfo=zone) for month in (1, 7))
+        if (summer.timestamp() - winter.timestamp()) % self.step.total_seconds():
+            raise ValueError(f'step: clock changes in {self.timezone} split it; use "30min"')
+        return self
+
+
+def load_config(folder: Path) -> Config:
+    path = folder / CONFIG_NAME
+    try:
+        raw = path.read_bytes()
+        encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        return Config.model_validate(tomllib.loads(raw.decode(encoding)))
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(
+            f"{path} does not exist. Name a project folder with --project, "
+            "or create one with `ec-assets init DIR` or `ec-assets demo`."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Mend that line; text needs quotes."
+        ) from None
+    except ValidationError as error:
+        raise InputError("\n".join(f"{path}: {_explain(e)}" for e in error.errors())) from None
+
+
+_SECTIONS: dict[str, type[BaseModel]] = {
+    "meters": MeterSource,
+    "<files>": WeatherSource,
+    "<service>": OpenMeteoSource,
+    "model": CopulaSettings,
+    "prices": Prices,
+    "limits": Limits,
+    "compute": Compute,
+}
+_EXAMPLES = {
+    "timezone": 'timezone = "Europe/Zurich"',
+    "meters": 'a [[meters]] table with files = "meters/*.csv"',
+    "files": 'files = "folder/*.csv"',
+}
+
+
+def _explain(error: ErrorDetails) -> str:
+    location = error["loc"]
+    place = "".join(
+        f"[{part + 1}]" if isinstance(part, int) else f".{part}"
+        for part in location
+        if part not in ("<files>", "<service>")
+    ).removeprefix(".")
+    match error["type"]:
+        case "extra_forbidden":
+            problem = _unknown_key(location)
+        case "missing":
+            problem = f"is missing; add {_EXAMPLES.get(str(location[-1]), 'it')}"
+        case "list_type" if location in (("meters",), ("weather",)):
+            problem = f"write the table with double brackets, [[{place}]]"
+        case "value_error":
+            problem = error["msg"].removeprefix("Value error, ")
+        case _:
+            problem = f"{error['msg'].replace('Input should', 'should')}, not {error['input']!r}"
+    return f"{place}: {problem}" if place else problem
+
+
+def _unknown_key(location: tuple[int | str, ...]) -> str:
+    key = str(location[-1])
+    section = next(
+        (_SECTIONS[part] for part in location[:-1] if isinstance(part, str) and part in _SECTIONS),
+        Config,
+    )
+    keys = [field.alias or name for name, field in section.model_fields.items()]
+    if key in Config.model_fields:
+        return "unknown key here; move it above the first [table]"
+    if close := difflib.get_close_matches(key, keys, 1):
+        return f'unknown key; did you mean "{close[0]}"?'
+    return f"unknown key; remove it or use one of {', '.join(keys)}"

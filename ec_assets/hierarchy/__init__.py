@@ -1,0 +1,1 @@
+"""The tree of nodes, and sums of distributions over it."""

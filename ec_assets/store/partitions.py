@@ -1,0 +1,162 @@
+"""The store: a Parquet file for each table and day, and small notes on what is up to date."""
+
+import json
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
+
+from ec_assets.errors import InputError
+from ec_assets.store.files import UNFINISHED, write_bytes
+from ec_assets.store.tables import SCHEMAS, VIEWS
+
+FORMAT_VERSION = 1
+
+
+def refuse_newer(path: Path, version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this ec-assets reads up to "
+            f"{FORMAT_VERSION}. Upgrade ec-assets; nothing was changed."
+        )
+
+
+def literal_paths(paths: Iterable[Path]) -> list[str]:
+    """Paths for DuckDB, which would otherwise expand `[`, `*` and `?` in a folder's name."""
+    escapes = str.maketrans({character: f"[{character}]" for character in "[*?"})
+    return [str(path).translate(escapes) for path in paths]
+
+
+@dataclass(frozen=True)
+class Store:
+    folder: Path
+    grid: Mapping[str, object]  # the time zone, step and unit that its rows are in
+
+    @contextmanager
+    def locked(self, on_wait: Callable[[], object] = lambda: None) -> Iterator[None]:
+        """Be the only user. The system releases the lock if the process dies."""
+        self.folder.mkdir(exist_ok=True)
+        lock = FileLock(self.folder.parent / ".store.lock")
+        try:
+            lock.acquire(timeout=1)
+        except Timeout:
+            on_wait()
+            lock.acquire()
+        try:
+            self._open()
+            yield
+        finally:
+            lock.release()
+
+    def _open(self) -> None:
+        header = self.note("format")
+        refuse_newer(self.folder, header.get("version", FORMAT_VERSION))
+        if header and header["grid"] != self.grid:
+            # Rows in another zone, step or unit cannot be mixed with new ones, nor thrown away.
+            self.folder.rename(self.folder.with_name(f"store.old-{time.time_ns()}"))
+            header = {}
+        if not header:
+            header = {"version": FORMAT_VERSION, "grid": self.grid, "id": uuid.uuid4().hex}
+            self.write_note("format", header)
+        for leftover in self.folder.glob(f"**/.*{UNFINISHED}"):
+            leftover.unlink()
+
+    def note(self, name: str) -> dict[str, Any]:
+        """A JSON note; empty if it is missing or damaged, so that the work is done again."""
+        try:
+            return json.loads((self.folder / f"{name}.json").read_bytes())
+        except (FileNotFoundError, ValueError):
+            return {}
+
+    def write_note(self, name: str, content: Mapping[str, object]) -> None:
+        write_bytes(self.folder / f"{name}.json", json.dumps(content).encode())
+
+    def path(self, table: str, day: date, part: str | None = None) -> Path:
+        return self.folder / table / ".".join(filter(None, [day.isoformat(), part, "parquet"]))
+
+    def files(self, table: str) -> dict[date, list[Path]]:
+        """A table's files by day, in order."""
+        files: dict[date, list[Path]] = {}
+        for path in sorted((self.folder / table).glob("????-??-??*.parquet")):
+            files.setdefault(date.fromisoformat(path.name[:10]), []).append(path)
+        return files
+
+    def write(
+        self, table: str, day: date, rows: Iterable[Mapping[str, Any]], part: str | None = None
+    ) -> None:
+        """Replace a partition by batches of columns. An unchanged file is left as it is."""
+        batches = [_batch(SCHEMAS[table], day, columns) for columns in rows]
+        content = pa.concat_tables(batches) if batches else SCHEMAS[table].empty_table()
+        repetitive = [
+            field.name for field in content.schema if not pa.types.is_floating(field.type)
+        ]
+        buffer = pa.BufferOutputStream()
+        pq.write_table(
+            content, buffer, use_dictionary=repetitive, write_statistics=False, store_schema=False
+        )
+        path, encoded = self.path(table, day, part), buffer.getvalue().to_pybytes()
+        if not path.exists() or path.read_bytes() != encoded:
+            write_bytes(path, encoded)
+
+    def connect(self, days: Iterable[date], *tables: str) -> duckdb.DuckDBPyConnection:
+        """An in-memory database whose tables (by default all) are views of these days."""
+        db, wanted = duckdb.connect(), set(days)
+        db.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+        for table in tables or SCHEMAS:
+            paths = [p for day, files in self.files(table).items() if day in wanted for p in files]
+            if paths:
+                db.read_parquet(literal_paths(paths), hive_partitioning=False).create_view(table)
+            else:
+                db.register(table, SCHEMAS[table].empty_table())
+        for view, query in () if tables else VIEWS.items():
+            db.execute(f"CREATE TEMP VIEW {view} AS {query}")
+        return db
+
+
+def read_partition(path: Path, columns: list[str] | None = None) -> pa.Table:
+    """One stored file, with its text columns as dictionaries."""
+    text = [field.name for field in SCHEMAS[path.parent.name] if field.type == pa.string()]
+    try:
+        with pq.ParquetFile(path, read_dictionary=text) as file:
+            return file.read(columns, use_threads=False)
+    except (pa.ArrowException, OSError) as error:
+        raise damaged(path) from error
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(
+        f"{path} is damaged. Restore it from a backup, or delete it and run {path.name[:10]} again."
+    )
+
+
+def repeated(labels: list[str], index: np.ndarray) -> pa.DictionaryArray:
+    """A text column, `labels[index]`, without a string for each row."""
+    return pa.DictionaryArray.from_arrays(index.astype(np.int32), pa.array(labels, pa.string()))
+
+
+def _batch(schema: pa.Schema, day: date, columns: Mapping[str, Any]) -> pa.Table:
+    """A single value is repeated for every row, and NaN becomes null."""
+    columns = {"date": day, **columns}
+    sequences = (list, np.ndarray, pa.Array)
+    rows = max(len(column) for column in columns.values() if isinstance(column, sequences))
+    arrays = []
+    for field in schema:
+        column = columns[field.name]
+        if isinstance(column, str):
+            column = repeated([column], np.zeros(rows))
+        elif not isinstance(column, sequences):
+            column = pa.repeat(pa.scalar(column, field.type), rows)
+        elif not isinstance(column, pa.Array):
+            column = pa.array(column, field.type, from_pandas=True)
+        arrays.append(column.dictionary_encode() if column.type == pa.string() else column)
+    return pa.table(arrays, names=schema.names)

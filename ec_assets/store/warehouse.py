@@ -1,0 +1,184 @@
+"""Keep `warehouse.duckdb` equal to the Parquet partitions.
+
+Only changed days are written, in one transaction. While another program holds the file, a copy is
+updated and swapped in; the holder keeps its snapshot. A damaged file is set aside and built anew.
+"""
+
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ec_assets.store.files import UNFINISHED, digest, replacing, stamp
+from ec_assets.store.partitions import (
+    FORMAT_VERSION,
+    Store,
+    damaged,
+    literal_paths,
+    refuse_newer,
+)
+from ec_assets.store.tables import SCHEMAS, VIEWS
+
+Listing = dict[str, dict[date, str]]  # table -> day -> stamp of its files
+
+
+class _Mismatch(Exception):
+    """The file does not mirror this store."""
+
+
+def publish(store: Store, path: Path) -> None:
+    """Bring the warehouse at `path` up to date. The caller holds the store's lock."""
+    listing = {
+        table: {day: digest(*map(stamp, files)) for day, files in store.files(table).items()}
+        for table in SCHEMAS
+    }
+    contents = digest([list(days.items()) for days in listing.values()])
+    last = store.note("warehouse")
+    untouched = path.exists() and last.get("file") == stamp(path) and not _log(path).exists()
+    if untouched and last["contents"] == contents:
+        return
+    for leftover in path.parent.glob(f".{path.name}.*{UNFINISHED}*"):
+        shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+    try:
+        _update_existing(store, path, listing, verify=not untouched)
+    except (duckdb.Error, _Mismatch) as error:
+        _raise_if_disk_full(error, path)
+        _rebuild(store, path, listing)
+    store.write_note("warehouse", {"file": stamp(path), "contents": contents})
+
+
+def _update_existing(store: Store, path: Path, listing: Listing, verify: bool) -> None:
+    if not path.exists():
+        raise _Mismatch
+    with path.open("rb") as file:
+        if file.read(12)[8:] != b"DUCK":  # DuckDB would fetch an extension for other formats
+            raise _Mismatch
+    try:
+        _update(store, path, listing, verify)
+    except (duckdb.IOException, duckdb.ConnectionException, duckdb.BinderException) as error:
+        if not any(sign in str(error) for sign in _HELD):
+            raise
+        with _swapping(path) as aside:
+            shutil.copyfile(path, aside)
+            if _log(path).exists():
+                shutil.copyfile(_log(path), _log(aside))
+            _update(store, aside, listing, verify)
+
+
+_HELD = ("lock on file", "already open", "different configuration", "already attached")
+
+
+def _rebuild(store: Store, path: Path, listing: Listing) -> None:
+    try:
+        with _swapping(path) as aside:
+            with _connect(aside) as db:
+                _create_tables(db, store)
+            _update(store, aside, listing, verify=False)
+            if path.exists():  # it may hold an analyst's tables, or the results of a lost store
+                path.rename(path.with_name(f"warehouse.old-{time.time_ns()}.duckdb"))
+    except duckdb.Error as error:
+        _raise_if_disk_full(error, path)
+        for partition in store.folder.glob("*/????-??-??*.parquet"):
+            try:
+                pq.ParquetFile(partition).read()
+            except (pa.ArrowException, OSError):
+                raise damaged(partition) from error
+        raise
+
+
+@contextmanager
+def _swapping(path: Path) -> Iterator[Path]:
+    with replacing(path) as aside:
+        try:
+            yield aside
+        finally:
+            _log(aside).unlink(missing_ok=True)
+        _log(path).unlink(missing_ok=True)  # it belongs to the file that is being replaced
+
+
+def _log(path: Path) -> Path:
+    return path.with_name(f"{path.name}.wal")
+
+
+def _connect(path: Path) -> duckdb.DuckDBPyConnection:
+    # An older storage version lets analysts open the file with the DuckDB they have.
+    config = {"storage_compatibility_version": "v1.0.0", "memory_limit": "1GB"}
+    db = duckdb.connect(path, config={**config})
+    db.execute("SET enable_progress_bar = false")
+    return db
+
+
+def _raise_if_disk_full(error: Exception, path: Path) -> None:
+    for reason in ("No space left on device", "File too large", "Disk quota exceeded"):
+        if reason in str(error):
+            raise OSError(None, reason, str(path)) from error
+
+
+def _create_tables(db: duckdb.DuckDBPyConnection, store: Store) -> None:
+    for table, schema in SCHEMAS.items():
+        db.from_arrow(schema.empty_table()).create(table)
+    for view, query in VIEWS.items():
+        db.execute(f"CREATE VIEW {view} AS {query}")
+    db.execute("""
+        CREATE SCHEMA internal;
+        CREATE TABLE internal.format (version INTEGER, store TEXT);
+        CREATE TABLE internal.partitions (name TEXT, date DATE, stamp TEXT, row_count BIGINT);
+    """)
+    identity = [FORMAT_VERSION, store.note("format")["id"]]
+    db.execute("INSERT INTO internal.format VALUES (?, ?)", identity)
+
+
+def _update(store: Store, path: Path, listing: Listing, verify: bool) -> None:
+    with _connect(path) as db:
+        identity = db.execute("SELECT version, store FROM internal.format").fetchall()
+        for version, _ in identity:
+            refuse_newer(path, version)
+        if identity != [(FORMAT_VERSION, store.note("format")["id"])]:
+            raise _Mismatch
+        if verify:
+            _verify(db)
+        db.begin()
+        for table, days in listing.items():
+            _update_table(db, store, table, days)
+        db.commit()
+        db.execute("CHECKPOINT")
+
+
+def _verify(db: duckdb.DuckDBPyConnection) -> None:
+    """Read every block, so that DuckDB tests its checksums, and count the rows."""
+    for table in SCHEMAS:
+        found = db.execute(f"SELECT count(*), max(hash(COLUMNS(*))) FROM {table}").fetchall()
+        query = "SELECT coalesce(sum(row_count), 0) FROM internal.partitions WHERE name = ?"
+        if found[0][0] != db.execute(query, [table]).fetchall()[0][0]:
+            raise _Mismatch
+
+
+def _update_table(
+    db: duckdb.DuckDBPyConnection, store: Store, table: str, days: dict[date, str]
+) -> None:
+    query = "SELECT date, stamp FROM internal.partitions WHERE name = ?"
+    mirrored = dict(db.execute(query, [table]).fetchall())
+    changed = sorted(day for day in days.keys() | mirrored if days.get(day) != mirrored.get(day))
+    if outdated := [day for day in changed if day in mirrored]:
+        # The range lets DuckDB skip the other years' blocks.
+        among = "date BETWEEN ? AND ? AND date IN (SELECT unnest(?::DATE[]))"
+        values = [outdated[0], outdated[-1], outdated]
+        db.execute(f"DELETE FROM {table} WHERE {among}", values)
+        db.execute(f"DELETE FROM internal.partitions WHERE name = ? AND {among}", [table, *values])
+    if added := [day for day in changed if day in days]:
+        files = store.files(table)
+        db.execute(
+            f"INSERT INTO {table} BY NAME FROM read_parquet(?, hive_partitioning = false)",
+            [literal_paths(path for day in added for path in files[day])],
+        )
+        counts = [sum(pq.read_metadata(path).num_rows for path in files[day]) for day in added]
+        db.execute(
+            "INSERT INTO internal.partitions SELECT ?, unnest(?), unnest(?), unnest(?)",
+            [table, added, [days[day] for day in added], counts],
+        )
