@@ -21,6 +21,7 @@ from datetime import UTC, date, datetime, timedelta
 from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Literal
+from urllib.parse import quote_plus
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError, field_validator
 
@@ -71,6 +72,8 @@ class OpenMeteoSource(BaseModel):
     @field_validator("variables")
     @classmethod
     def _as_columns(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if {"time", "timestamp", "issued_at"} & set(names):
+            raise ValueError('list weather variables only, such as "temperature"')
         return tuple(dict.fromkeys("temperature" if n == "temperature_2m" else n for n in names))
 
     @property
@@ -319,7 +322,7 @@ class _Client:
         except ValidationError:
             return ""
         if self.key:
-            reason = reason.replace(self.key, "***")
+            reason = reason.replace(self.key, "***").replace(quote_plus(self.key), "***")
         return f" ({reason[:200]!r})"
 
 
