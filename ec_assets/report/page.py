@@ -3,6 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from importlib.resources import files
+from typing import Any
+
+import duckdb
+import jinja2
+
+from ec_assets.hierarchy.tree import unmetered
+from ec_assets.report import summaries
+from ec_assets.report.curves import FLAGS, PERCENTS, encode_days, plan_window
+from ec_assets.report.results import Results
+
+# Joined in this order into one module, so each sees the names of those before it.
+_SCRIPTS = ("text", "dom", "data", "chart", "fan", "outlook", "accuracy", "inputs", "main")
 
 
 @dataclass(frozen=True)
@@ -18,3 +31,65 @@ class ReportContext:
     children: Mapping[str, Sequence[str]]
     levels: Mapping[str, int]  # 1 for meters
     file_problems: Sequence[str] = field(default_factory=list)
+
+
+def render_report(db: duckdb.DuckDBPyConnection, context: ReportContext) -> str:
+    """The page for everything in `db`, whose tables are those of the store and may be empty."""
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    results = Results.survey(db, context.levels, context.models)
+    return environment.from_string(_web_file("page.html")).render(
+        context=context,
+        has_forecasts=bool(results.days),
+        data=_page_data(results, context),
+        style=_web_file("style.css"),
+        script="\n".join(_web_file(f"{name}.js") for name in _SCRIPTS),
+    )
+
+
+def _web_file(name: str) -> str:
+    return (files("ec_assets.report") / "web" / name).read_text(encoding="utf-8")
+
+
+def _page_data(results: Results, context: ReportContext) -> dict[str, Any]:
+    """Nodes and models are given by position, so that a name is only ever a value."""
+    position = {node: index for index, node in enumerate(results.nodes)}
+    parents = {
+        child: position.get(parent) for parent, names in context.children.items() for child in names
+    }
+    data = {
+        "unit": context.unit,
+        "today": context.today.isoformat(),
+        "models": results.models,
+        "nodes": [
+            {"name": node, "level": level, "parent": parents.get(node)}
+            for node, level in results.nodes.items()
+        ],
+        "readings": summaries.readings(results, _metered(results, context), context.timezone),
+        "days": [],
+    }
+    if not results.days:
+        return data
+    window = plan_window(results)
+    return data | {
+        "percents": PERCENTS,
+        "flags": FLAGS,
+        "calibrationPercents": summaries.CALIBRATION_PERCENTS,
+        "storedDays": len(results.days),
+        "days": encode_days(results, window, context.timezone),
+        "notes": summaries.notes(results, window),
+        "outlook": summaries.outlook(results, context.timezone),
+        "issues": summaries.issues(results, context.timezone),
+        "scores": summaries.scores(results),
+        "bandwidths": summaries.bandwidths(results),
+    }
+
+
+def _metered(results: Results, context: ReportContext) -> list[str]:
+    """The nodes that have readings of their own; the flags of a sum only repeat theirs."""
+    remainders = set(map(unmetered, context.children))
+    return [
+        node
+        for node, level in results.nodes.items()
+        if (level == 1 and node not in remainders) or unmetered(node) in results.nodes
+    ]

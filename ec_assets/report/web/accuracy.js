@@ -1,0 +1,179 @@
+// Models and levels compared, and calibration.
+
+const COVERAGE_TOLERANCE = 0.05;
+const FEW_DAYS = 28;
+const UNSCORED = "No day of this node has been scored yet.";
+
+const skillOf = (score) => (score.qr_loss > 0 ? 1 - score.loss / score.qr_loss : NaN);
+const isBenchmark = (score) => models[score.m] === "qr" && (score.method ?? "direct") === "direct";
+
+function skillCell(score) {
+  const skill = skillOf(score);
+  if (isBenchmark(score) || Number.isNaN(skill)) return NOTHING;
+  if (Math.abs(skill) < 0.005) return "same";
+  return span(skill > 0 ? "good" : "danger", `${percent(Math.abs(skill))} ${skill > 0 ? "better" : "worse"}`);
+}
+
+function coverageCell(share, promised) {
+  return span(Math.abs(share - promised) > COVERAGE_TOLERANCE ? "caution" : null, percent(share));
+}
+
+/** The columns that every table of scores has. `peers` gives the rows that a row competes with. */
+function scoreColumns(peers) {
+  const loss = (score) => {
+    const [best, worst] = extent(peers(score).map(({ ql }) => ql));
+    const bar = html("i", { style: `width: ${(100 * score.ql) / (worst || 1)}%` });
+    const winner = score.ql === best && best < worst;
+    return span(winner ? "meter best" : "meter", number(score.ql, best || worst), span(null, bar));
+  };
+  return [
+    [`Loss, ${unit}`, loss],
+    models.includes("qr") && ["Against qr", skillCell],
+    ["In 90% interval", (score) => coverageCell(score.picp_90, 0.9)],
+  ].filter(Boolean);
+}
+
+function accuracyInWords({ n, m }) {
+  if (!scores.length) {
+    return [
+      "A day is scored once its readings arrive. To score past days now, run ",
+      html("code", {}, "ec-assets run --from DAY --to DAY"), ".",
+    ];
+  }
+  const score = directScores(n).find((row) => row.m === m);
+  if (!score) return `No forecast of ${nodes[n].name} by ${models[m]} has been scored yet.`;
+  const skill = isBenchmark(score) ? NaN : skillOf(score);
+  const comparison = `, ${percent(Math.abs(skill))} ${skill > 0 ? "less" : "more"} than the benchmark`;
+  return [
+    `Over ${count(score.days, "day")}, ${models[m]} forecast ${nodes[n].name} with a loss of ${number(score.ql)} ${unit}`,
+    Number.isFinite(skill) && comparison, ". ",
+    scoresOf(n).some(({ observed }) => observed) &&
+      span("caution", "These scores use observed weather, which flatters them: a real forecast has only a weather forecast."),
+  ];
+}
+
+function showModels({ n }) {
+  const rows = directScores(n);
+  const columns = [["Model", modelName], ...scoreColumns(() => rows), ["Days", (row) => row.days]];
+  fill("models", rows.length ? table(columns, rows) : empty(UNSCORED));
+}
+
+function showDailyLoss({ n }) {
+  const scored = notesOf(n).filter(({ ql }) => ql != null);
+  const dates = [...new Set(scored.map(({ date }) => date))];
+  if (dates.length < 2) return fill("daily-loss");
+  const { box, x, y, root, add } = frame("daily-loss", {
+    height: 190,
+    xRange: [dayNumber(dates[0]) - 0.5, dayNumber(dates.at(-1)) + 0.5],
+    yTicks: ticks(extent([0, ...scored.map(({ ql }) => ql)]), 4),
+    title: `Loss by day, ${unit}`,
+    description: "The loss of each model, day by day",
+  });
+  let free = -Infinity;
+  for (const date of dates) {
+    const at = x(dayNumber(date));
+    if (at < free || at > box.right - 14) continue;
+    add(label(at, box.bottom + 17, dayAndMonth(date), centred));
+    free = at + 64;
+  }
+  for (const [m, notes] of [...groupBy(scored, (note) => note.m)].reverse()) {
+    add(line(notes.map(({ date, ql }) => [x(dayNumber(date)), y(ql)]), "", modelColour(m)));
+  }
+  fill("daily-loss", root);
+}
+
+function methodName({ method, level }) {
+  const [name, meaning] = {
+    direct: ["Direct", "from the node's own load"],
+    reconciled: ["Reconciled", "all levels, made to add up"],
+    copula: [`From ${level}, copula`, "errors linked as in the past"],
+    independent: [`From ${level}, independent`, "errors taken as unrelated"],
+  }[method] ?? [`${method} ${level}`, ""];
+  return [name, span("small", meaning)];
+}
+
+function showLevels({ n, m }) {
+  const order = ["direct", "reconciled", "copula", "independent"];
+  const rows = scoresOf(n)
+    .filter((score) => score.m === m)
+    .toSorted((a, b) => order.indexOf(a.method) - order.indexOf(b.method));
+  const columns = [["Method", methodName], ...scoreColumns(() => rows)];
+  fill("levels", rows.length ? table(columns, rows) : empty(UNSCORED));
+}
+
+function pooled(rows) {
+  const mean = (name) => sum(rows, (row) => row[name] * row.steps) / sum(rows, (row) => row.steps);
+  const total = (name) => sum(rows, (row) => row[name] ?? 0);
+  return {
+    m: rows[0].m,
+    level: nodes[rows[0].n].level,
+    nodes: rows.length,
+    ql: mean("ql"),
+    picp_90: mean("picp_90"),
+    loss: total("loss"),
+    qr_loss: total("qr_loss"),
+  };
+}
+
+function showGridScores() {
+  const direct = scores.filter(({ method }) => method === "direct");
+  const rows = [...groupBy(direct, ({ n, m }) => `${nodes[n].level} ${m}`).values()]
+    .map(pooled)
+    .toSorted((a, b) => b.level - a.level || a.m - b.m);
+  const peers = (row) => rows.filter(({ level }) => level === row.level);
+  const levelName = (row) =>
+    row === peers(row)[0] && `L${row.level} · ${count(row.nodes, row.level > 1 ? "node" : "meter")}`;
+  fill("grid-scores", table([["Level", levelName], ["Model", modelName, "left"], ...scoreColumns(peers)], rows));
+}
+
+function showReliability(rows, chosen) {
+  const quarters = [0, 0.25, 0.5, 0.75, 1];
+  const { box, x, y, root, add } = frame("reliability", {
+    height: 280,
+    bottom: 42,
+    xRange: [0, 1],
+    yTicks: quarters.map((share) => [share, percent(share)]),
+    title: "Readings below the quantile",
+    description: "Calibration: the share of readings below each quantile, for each model",
+  });
+  const anchor = (share) => ({ "text-anchor": share === 1 ? "end" : "middle" });
+  add(
+    quarters.map((share) => label(x(share), box.bottom + 17, percent(share), anchor(share))),
+    label(x(0.5), box.bottom + 36, "Quantile", centred),
+    rule(x(0), y(0), x(1), y(1), "guide"),
+    rows.toReversed().map(({ m, shares }) => {
+      const points = shares.map((share, i) => [x(data.calibrationPercents[i] / 100), y(share ?? NaN)]);
+      return line(points, "", `${modelColour(m)}; stroke-width: ${m === chosen ? 2.6 : 1.3}`);
+    }),
+  );
+  fill("reliability", root);
+}
+
+function showCalibration({ n, m }) {
+  const rows = directScores(n);
+  if (!rows.length) {
+    fill("reliability");
+    return fill("coverage", empty(UNSCORED));
+  }
+  showReliability(rows, m);
+  const intervals = [80, 90, 98].map((promised) => [
+    `In ${promised}% interval`,
+    (row) => coverageCell(row[`picp_${promised}`], promised / 100),
+  ]);
+  const scoredDays = Math.max(...rows.map((row) => row.days));
+  fill(
+    "coverage",
+    table([["Model", modelName], ...intervals], rows),
+    scoredDays < FEW_DAYS &&
+      footnote(`Over only ${count(scoredDays, "day")}, chance alone moves these shares by several points.`),
+  );
+}
+
+function showAccuracy(view) {
+  fill("accuracy-lead", accuracyInWords(view));
+  $("accuracy-cards").hidden = !scores.length;
+  showModels(view);
+  showDailyLoss(view);
+  showLevels(view);
+  showCalibration(view);
+}
