@@ -9,11 +9,9 @@ Days are UTC days throughout. The configuration imports this module, so requests
 imported where they are used.
 """
 
-import hashlib
 import os
 import threading
 import time
-import uuid
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
@@ -24,6 +22,8 @@ from typing import Annotated, Literal
 from urllib.parse import quote_plus
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError, field_validator
+
+from ec_assets.store.files import digest, replacing
 
 DAY = timedelta(days=1)
 MIN_INTERVAL = timedelta(minutes=15)
@@ -206,8 +206,7 @@ class _Archive:
     @property
     def _ending(self) -> str:
         """Files fetched for another place or other variables do not count as held."""
-        settings = repr((self.source.place, sorted(self.source.variables)))
-        return f"_{hashlib.sha256(settings.encode()).hexdigest()[:8]}.parquet"
+        return f"_{digest(self.source.place, sorted(self.source.variables))[:8]}.parquet"
 
     def _names(self, kind: str) -> list[str]:
         ending = self._ending
@@ -242,20 +241,13 @@ class _Archive:
                 **{name: pa.array(values, pa.float64()) for name, values in hours.items()},
             }
         )
-        target, aside = self.folder / (name + self._ending), self.folder / f".{uuid.uuid4()}.tmp"
+        target = self.folder / (name + self._ending)
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            with aside.open("wb") as file:
-                pq.write_table(table, file)
-                file.flush()
-                os.fsync(file.fileno())
             if not target.exists():  # an overlapping run may have been quicker
-                aside.replace(target)
+                with replacing(target) as aside:
+                    pq.write_table(table, aside)
         except OSError as error:
             raise _Failure(f"{self.folder} cannot be written ({error.strerror})") from None
-        finally:
-            with suppress(OSError):
-                aside.unlink()
 
 
 class _Answer(BaseModel):
