@@ -68,7 +68,7 @@ class Clock:
         """The instant at which the forecast for `day` is due."""
         zone = ZoneInfo(self.timezone)
         wall = datetime.combine(day - DAY, self.cutoff_time, zone)
-        # Around a clock change the wall time has two readings; every earlier slot ends by the later.
+        # At a clock change the wall time has two readings; all earlier slots end by the later.
         return max(wall.replace(fold=fold).astimezone(UTC) for fold in (0, 1))
 
     def day_of(self, seconds: float) -> date:

@@ -69,12 +69,12 @@ class Prices(_Table):
 
 
 class Limits(_Table):
-    import_: Size | None = Field(None, alias="import")
+    import_: Size | None = Field(default=None, alias="import")
     export: Size | None = None
 
 
 class Compute(_Table):
-    workers: int | None = Field(None, ge=1, strict=True)
+    workers: int | None = Field(default=None, ge=1, strict=True)
     scheduler: str | None = None
 
 
@@ -83,7 +83,9 @@ def _weather_kind(table: Any) -> str:
     return "<service>" if located else "<files>"
 
 
-class Config(_Table):
+class ForecastSettings(_Table):
+    """The keys that the Python API shares with a project."""
+
     timezone: str
     step: timedelta = timedelta(minutes=15)
     unit: Literal["W", "kW", "MW"] = "kW"
@@ -92,19 +94,7 @@ class Config(_Table):
     cutoff: time = time(10)
     models: list[str] = Field(["ec-auto", "qr"], min_length=1)
     history_days: int = Field(365, ge=14, le=3660, strict=True)
-    synthetic: bool = False
-    meters: list[MeterSource] = Field(min_length=1)
-    weather: list[
-        Annotated[
-            Annotated[WeatherSource, Tag("<files>")] | Annotated[OpenMeteoSource, Tag("<service>")],
-            Discriminator(_weather_kind),
-        ]
-    ] = []
-    hierarchy: dict[str, list[str]] = {}
     model: dict[str, CopulaSettings] = {}
-    prices: Prices = Prices()
-    limits: dict[str, Limits] = {}
-    compute: Compute = Compute()
 
     @property
     def clock(self) -> Clock:
@@ -150,13 +140,6 @@ class Config(_Table):
             public_holidays(region)
         return region
 
-    @field_validator("hierarchy")
-    @classmethod
-    def _is_a_tree(cls, children: dict[str, list[str]]) -> dict[str, list[str]]:
-        with _as_invalid_value():
-            check_hierarchy(children)
-        return children
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for name in self.model.keys() & set(BUILT_IN):
@@ -170,6 +153,28 @@ class Config(_Table):
         if (summer.timestamp() - winter.timestamp()) % self.step.total_seconds():
             raise ValueError(f'step: clock changes in {self.timezone} split it; use "30min"')
         return self
+
+
+class Config(ForecastSettings):
+    synthetic: bool = False
+    meters: list[MeterSource] = Field(min_length=1)
+    weather: list[
+        Annotated[
+            Annotated[WeatherSource, Tag("<files>")] | Annotated[OpenMeteoSource, Tag("<service>")],
+            Discriminator(_weather_kind),
+        ]
+    ] = []
+    hierarchy: dict[str, list[str]] = {}
+    prices: Prices = Prices()
+    limits: dict[str, Limits] = {}
+    compute: Compute = Compute()
+
+    @field_validator("hierarchy")
+    @classmethod
+    def _is_a_tree(cls, children: dict[str, list[str]]) -> dict[str, list[str]]:
+        with _as_invalid_value():
+            check_hierarchy(children)
+        return children
 
 
 def load_config(folder: Path) -> Config:
@@ -192,7 +197,7 @@ def load_config(folder: Path) -> Config:
             f"{path} is not valid TOML: {error}. Mend that line; text needs quotes."
         ) from None
     except ValidationError as error:
-        raise InputError("\n".join(f"{path}: {_explain(e)}" for e in error.errors())) from None
+        raise InputError("\n".join(f"{path}: {explain(e)}" for e in error.errors())) from None
 
 
 _SECTIONS: dict[str, type[BaseModel]] = {
@@ -211,7 +216,7 @@ _EXAMPLES = {
 }
 
 
-def _explain(error: ErrorDetails) -> str:
+def explain(error: ErrorDetails) -> str:
     location = error["loc"]
     place = "".join(
         f"[{part + 1}]" if isinstance(part, int) else f".{part}"

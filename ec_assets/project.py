@@ -8,6 +8,7 @@ from pathlib import Path
 from ec_assets.clock import Clock
 from ec_assets.config import CONFIG_NAME, Config, load_config
 from ec_assets.models.base import Model
+from ec_assets.store.fits import FitCache
 from ec_assets.store.partitions import Store
 
 PROJECT_VARIABLE = "EC_ASSETS_PROJECT"
@@ -48,6 +49,10 @@ class Project:
         config = self.config
         grid = {"timezone": config.timezone, "step": self.clock.step_seconds, "unit": config.unit}
         return Store(self.folder / "store", grid)
+
+    @property
+    def fits(self) -> FitCache:
+        return FitCache(self.store.folder / "fits")
 
     @property
     def warehouse(self) -> Path:

@@ -9,7 +9,7 @@ from ec_assets.models.base import LEVELS
 from ec_assets.models.history import Array
 
 
-def _mean_over_known(values: Array, outcome: Array) -> Array:
+def _mean_over_known(values: np.ndarray, outcome: Array) -> Array:
     known = np.isfinite(outcome)
     with np.errstate(invalid="ignore"):
         return np.where(known, values, 0).sum(axis=-1) / known.sum(axis=-1)

@@ -1,4 +1,4 @@
-"""Joint samples of all nodes, and their sums. Arrays are (nodes, steps, ...), in the tree's order."""
+"""Joint samples of all nodes, and their sums. Arrays are (nodes, steps, ...), in tree order."""
 
 import numpy as np
 from numpy.typing import NDArray

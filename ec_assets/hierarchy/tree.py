@@ -62,11 +62,9 @@ class Tree:
                     raise InputError(
                         f'hierarchy.{parent}: unknown meter "{name}"; {suggestion(name, meters)}'
                     )
+            if unmetered(parent) in meters or unmetered(parent) in children:
+                raise InputError(f'the name "{unmetered(parent)}" is reserved; rename that node')
             if parent in meters:
-                if unmetered(parent) in meters or unmetered(parent) in children:
-                    raise InputError(
-                        f'the name "{unmetered(parent)}" is reserved; rename that node'
-                    )
                 names.append(unmetered(parent))
         levels = dict.fromkeys(meters, 1)
         for node in TopologicalSorter(children).static_order():

@@ -19,7 +19,8 @@ def fallback_profile(history: History) -> Distribution:
         return Distribution(np.zeros((history.slots, len(LEVELS))), np.zeros(history.slots))
     load = np.ma.masked_invalid(history.load[rows])
     alike = history.day_off[rows] == history.day_off[history.row]
-    mean = np.ma.average(load, axis=0, weights=np.where(alike, 1.0, 0.1)).filled(load.mean())
+    weights = np.where(alike, 1.0, 0.1)
+    mean = np.ma.filled(np.ma.average(load, axis=0, weights=weights), load.mean())
 
     # Few days understate the spread, so it is shrunk towards a share of the load's size.
     prior = (0.25 * np.abs(load).mean()) ** 2 + 0.25 * load.var()

@@ -2,17 +2,20 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
-from ec_assets.models.base import Distribution, Fit, Model, TooLittleData
+from ec_assets.clock import DAY
+from ec_assets.errors import InputError
+from ec_assets.models.base import Bandwidth, Distribution, Fit, Model, TooLittleData
 from ec_assets.models.fallback import fallback_profile
 from ec_assets.models.history import Array, History, Record
 
 SHORT_HISTORY_DAYS = 28
 STALE_DAYS = 3 / 24
+MAX_DAYS_BEYOND_DATA = 14
 INACTIVE_DAYS = 28  # a meter silent for longer no longer counts in sums
 
 
@@ -20,7 +23,29 @@ INACTIVE_DAYS = 28  # a meter silent for longer no longer counts in sums
 class Forecast:
     quantiles: Array  # (slots, 99)
     mean: Array  # (slots,)
-    quality: str  # "ok", or the marks that apply, joined by commas
+    marks: tuple[str, ...]  # what was amiss
+
+    @property
+    def quality(self) -> str:
+        return ",".join(self.marks) or "ok"
+
+    def marked(self, *marks: str) -> "Forecast":
+        return replace(self, marks=tuple(dict.fromkeys([*self.marks, *marks])))
+
+
+def forecastable(first: date, last: date) -> tuple[date, date]:
+    """The first and last day to forecast from readings that run from `first` to `last`."""
+    return first + 2 * DAY, last + MAX_DAYS_BEYOND_DATA * DAY
+
+
+def check_within_data(days: list[date], first: date, last: date, place: str) -> None:
+    earliest, latest = forecastable(first, last)
+    for day in (days[0], days[-1]):
+        if not earliest <= day <= latest:
+            raise InputError(
+                f"{day} is outside the data: the readings in {place} run from {first} to {last}. "
+                f"Choose days from {earliest} to {latest}, or add readings."
+            )
 
 
 def seeded(*key: object) -> np.random.Generator:
@@ -37,6 +62,13 @@ def try_fit(model: Model, history: History) -> Fit:
         return model.fit(history)
     except (TooLittleData, np.linalg.LinAlgError):
         return {}
+
+
+def try_bandwidths(model: Model, fit: Fit, history: History) -> list[Bandwidth]:
+    try:
+        return model.bandwidths(fit, history) if fit else []
+    except TooLittleData:
+        return []
 
 
 def issue(
@@ -56,8 +88,7 @@ def issue(
         "inactive": silent > INACTIVE_DAYS,
     }
     answer = answer or fallback_profile(history)
-    quality = ",".join(mark for mark, applies in marks.items() if applies) or "ok"
-    return Forecast(answer.quantiles, answer.mean, quality)
+    return Forecast(answer.quantiles, answer.mean, tuple(mark for mark in marks if marks[mark]))
 
 
 def _try_predict(

@@ -103,9 +103,8 @@ class Record:
         if self.overhang is not None:
             steps[np.arange(steps.size) + self.overhang[rows].ravel() >= cutoff] = np.nan
 
-        has_load = np.isfinite(load).any(axis=1)
-        has_load[-MIN_ROWS] = True
-        unused = int(has_load.argmax())
+        with_load = np.flatnonzero(np.isfinite(load).any(axis=1))
+        unused = int(with_load.min(initial=len(load) - MIN_ROWS))
         rows = slice(rows.start + unused, rows.stop)
         return History(
             day=day,

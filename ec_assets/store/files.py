@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
 UNFINISHED = ".unfinished"
@@ -27,6 +29,13 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_bytes(path: Path, content: bytes) -> None:
     with replacing(path) as aside:
         aside.write_bytes(content)
+
+
+def set_aside(path: Path, reason: str) -> None:
+    """Rename what cannot be used, since it may still matter to the user."""
+    names = (path.with_stem(f"{path.stem}.old-{number}") for number in count(1))
+    kept = path.rename(next(name for name in names if not name.exists()))
+    logging.getLogger("ec_assets").warning("%s %s. It is kept as %s.", path, reason, kept.name)
 
 
 def stamp(path: Path) -> str | None:

@@ -1,9 +1,8 @@
 """The store: a Parquet file for each table and day, and small notes on what is up to date."""
 
 import json
-import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -17,7 +16,7 @@ import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from ec_assets.errors import InputError
-from ec_assets.store.files import UNFINISHED, write_bytes
+from ec_assets.store.files import UNFINISHED, set_aside, write_bytes
 from ec_assets.store.tables import SCHEMAS, VIEWS
 
 FORMAT_VERSION = 1
@@ -63,7 +62,7 @@ class Store:
         refuse_newer(self.folder, header.get("version", FORMAT_VERSION))
         if header and header["grid"] != self.grid:
             # Rows in another zone, step or unit cannot be mixed with new ones, nor thrown away.
-            self.folder.rename(self.folder.with_name(f"store.old-{time.time_ns()}"))
+            set_aside(self.folder, "holds results in another time zone, step or unit")
             header = {}
         if not header:
             header = {"version": FORMAT_VERSION, "grid": self.grid, "id": uuid.uuid4().hex}
@@ -107,6 +106,11 @@ class Store:
         path, encoded = self.path(table, day, part), buffer.getvalue().to_pybytes()
         if not path.exists() or path.read_bytes() != encoded:
             write_bytes(path, encoded)
+
+    def write_rows(self, table: str, day: date, rows: Sequence[tuple]) -> None:
+        """Replace a partition by rows in the table's order, without the date."""
+        columns = zip(SCHEMAS[table].names[1:], map(list, zip(*rows, strict=True)), strict=True)
+        self.write(table, day, [dict(columns)] if rows else [])
 
     def connect(self, days: Iterable[date], *tables: str) -> duckdb.DuckDBPyConnection:
         """An in-memory database whose tables (by default all) are views of these days."""

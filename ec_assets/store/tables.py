@@ -4,6 +4,8 @@ import pyarrow as pa
 
 from ec_assets.models.base import QUANTILE_COLUMNS
 
+OUTLOOK_PERCENTS = (1, 5, 10, 25, 50, 75, 90, 95, 99)
+
 _TEXT, _NUMBER, _INSTANT = pa.string(), pa.float64(), pa.timestamp("us", "UTC")
 # Single precision keeps seven digits, far finer than any forecast, at half the size.
 _QUANTILES = dict.fromkeys(QUANTILE_COLUMNS, pa.float32())
@@ -64,7 +66,7 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
         **{
             f"{quantity}_q{percent:02d}": _NUMBER
             for quantity in ("peak", "energy")
-            for percent in (1, 5, 10, 25, 50, 75, 90, 95, 99)
+            for percent in OUTLOOK_PERCENTS
         },
     },
     "scores": {

@@ -5,7 +5,6 @@ updated and swapped in; the holder keeps its snapshot. A damaged file is set asi
 """
 
 import shutil
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -15,7 +14,7 @@ import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ec_assets.store.files import UNFINISHED, digest, replacing, stamp
+from ec_assets.store.files import UNFINISHED, digest, replacing, set_aside, stamp
 from ec_assets.store.partitions import (
     FORMAT_VERSION,
     Store,
@@ -81,7 +80,7 @@ def _rebuild(store: Store, path: Path, listing: Listing) -> None:
                 _create_tables(db, store)
             _update(store, aside, listing, verify=False)
             if path.exists():  # it may hold an analyst's tables, or the results of a lost store
-                path.rename(path.with_name(f"warehouse.old-{time.time_ns()}.duckdb"))
+                set_aside(path, "was damaged, or did not match the store, and has been rebuilt")
     except duckdb.Error as error:
         _raise_if_disk_full(error, path)
         for partition in store.folder.glob("*/????-??-??*.parquet"):

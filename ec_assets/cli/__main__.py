@@ -1,0 +1,3 @@
+from ec_assets.cli import main
+
+main()

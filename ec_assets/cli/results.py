@@ -1,0 +1,114 @@
+"""The commands that read results: `scores`, `report` and `export`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from ec_assets.cli.options import FirstDay, LastDay, ProjectFolder, check_order
+from ec_assets.cli.terminal import console, print_comparison
+from ec_assets.errors import InputError
+
+if TYPE_CHECKING:
+    from ec_assets.pipeline.runtime import Runtime
+
+Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE")]
+Names = Annotated[list[str] | None, typer.Option(metavar="NAME", help="May be repeated.")]
+
+
+def scores(
+    folder: ProjectFolder = None,
+    first: FirstDay = None,
+    last: LastDay = None,
+    node: Annotated[str | None, typer.Option(help="Default: the highest.")] = None,
+) -> None:
+    """Compare models and levels with the benchmarks, by default over all scored days."""
+    from ec_assets.pipeline.comparison import compare
+
+    with _forecast_days(folder, first, last) as (runtime, days):
+        comparison = compare(runtime.project, days, node)
+    if comparison is None:
+        raise InputError(f"No day from {days[0]} to {days[-1]} has its readings yet, so no scores.")
+    print_comparison(comparison)
+
+
+def report(
+    folder: ProjectFolder = None,
+    first: FirstDay = None,
+    last: LastDay = None,
+    output: Output = None,
+) -> None:
+    """Write the offline HTML report, by default of the last month and to report.html."""
+    from ec_assets.pipeline.pictures import write_report
+
+    if output and output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--output: {output} must end in .html.")
+    with _forecast_days(folder, first, last) as (runtime, days):
+        output = output or runtime.project.report
+        write_report(runtime.project, output, days if first or last else None)
+    console().print(f"Report: {output}")
+
+
+def export(
+    folder: ProjectFolder = None,
+    first: FirstDay = None,
+    last: LastDay = None,
+    node: Names = None,
+    model: Names = None,
+    table: Annotated[
+        Literal["forecasts", "aggregates", "decisions", "daily_outlook", "scores"] | None,
+        typer.Option(help="Default: forecasts, the quantiles."),
+    ] = None,
+    method: Names = None,
+    scenarios: Annotated[
+        int | None,
+        typer.Option(min=1, max=5000, metavar="N", help="N coherent paths instead of a table."),
+    ] = None,
+    output: Output = None,
+) -> None:
+    """Write quantiles, scenarios or decisions to a .csv or .parquet file, or print CSV.
+
+    Without --from and --to, of the latest forecast day.
+    """
+    from ec_assets.pipeline.export import scenario_rows, table_rows, write_export
+
+    if scenarios and (table or method):
+        raise InputError("--scenarios are always reconciled; leave out --table and --method.")
+    if method and table not in (None, "aggregates", "scores"):
+        raise InputError("--method applies to --table aggregates and --table scores only.")
+    with _forecast_days(folder, first, last) as (runtime, days):
+        days = days if first or last else days[-1:]
+        if scenarios:
+            rows = scenario_rows(runtime, days, node or [], model or [], scenarios)
+        else:
+            filters = {"node": node or [], "model": model or [], "method": method or []}
+            source = table or ("aggregates" if method else "forecasts")
+            rows = table_rows(runtime.project, source, days, filters)
+        count = write_export(runtime.project, rows, output)
+    if output:
+        console().print(f"Wrote {count} rows to {output}.")
+
+
+@contextmanager
+def _forecast_days(
+    folder: Path | None, first: date | None, last: date | None
+) -> Iterator[tuple["Runtime", list[date]]]:
+    """The days in the range that have forecasts, while no run changes them."""
+    from ec_assets.pipeline.runtime import Runtime
+    from ec_assets.project import Project
+
+    first, last = first or date.min, last or date.max
+    check_order(first, last)
+    with Runtime(Project.find(folder)) as runtime, runtime.locked():
+        stored = list(runtime.project.store.files("forecasts"))
+        if not stored:
+            raise InputError(f"{runtime.project.folder} has no forecasts yet. Use `ec-assets run`.")
+        if not (days := [day for day in stored if first <= day <= last]):
+            raise InputError(
+                f"No forecast is stored for those days; there are some from {stored[0]} to "
+                f"{stored[-1]}. Choose among them, or make more with `ec-assets run`."
+            )
+        yield runtime, days

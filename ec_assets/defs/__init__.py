@@ -1,0 +1,1 @@
+"""The Dagster wiring: assets, checks, jobs, the schedule and the sensor."""

@@ -1,0 +1,165 @@
+"""The assets. Each works on the run's whole range, so a day and a backfill share their code."""
+
+from datetime import date
+
+import dagster as dg
+
+from ec_assets.defs import checks, metadata
+from ec_assets.defs.step import Outcome, step
+from ec_assets.pipeline import checks as offenders
+from ec_assets.pipeline.aggregates import write_aggregates
+from ec_assets.pipeline.forecasts import write_forecasts
+from ec_assets.pipeline.load import conflict_reports, update_load
+from ec_assets.pipeline.panel import project_calendar
+from ec_assets.pipeline.pictures import write_report
+from ec_assets.pipeline.runtime import Runtime, days_within_data
+from ec_assets.pipeline.scores import update_scores
+from ec_assets.pipeline.sources import update_sources
+from ec_assets.pipeline.tuning import Part, check_weather_columns, models_of, write_bandwidths
+from ec_assets.pipeline.weather import fetch_weather, update_weather
+
+_FILE_CHECKS = [checks.FILES_READABLE, checks.ROWS_KEPT]
+_FORECAST_CHECKS = [checks.COMPLETE, checks.QUANTILES_ORDERED, checks.FULL_QUALITY]
+
+
+@step("inputs", checks=_FILE_CHECKS)
+def raw_meters(runtime: Runtime, days: list[date]) -> Outcome:
+    """The meter files as readings in UTC and kW. Only changed files are read, whatever the day."""
+    files = update_sources(runtime.project, "meters", runtime.progress)
+    return Outcome(
+        metadata.sources(runtime.project, files, "meters"),
+        offenders={
+            checks.FILES_READABLE: offenders.unreadable_files(files),
+            checks.ROWS_KEPT: offenders.dropped_readings(files),
+        },
+    )
+
+
+@step("inputs", checks=[*_FILE_CHECKS, checks.SERVICE_ANSWERED])
+def raw_weather(runtime: Runtime, days: list[date]) -> Outcome:
+    """The weather files, and the archive of the weather service if one is configured."""
+    failures = fetch_weather(runtime.project)
+    files = update_sources(runtime.project, "weather", runtime.progress)
+    return Outcome(
+        metadata.sources(runtime.project, files, "variables"),
+        offenders={
+            checks.FILES_READABLE: offenders.unreadable_files(files),
+            checks.ROWS_KEPT: offenders.dropped_readings(files),
+            checks.SERVICE_ANSWERED: failures,
+        },
+    )
+
+
+@step("history", after=[raw_meters], checks=[checks.FILES_AGREE, checks.READINGS_SOUND])
+def resampled_load(runtime: Runtime, days: list[date]) -> Outcome:
+    """Table `load`: every node on the project's steps, with energy conserved and faults flagged."""
+    update_load(runtime.project, runtime.progress)
+    return Outcome(
+        by_day=metadata.row_counts(runtime.project, "load", days),
+        offenders={
+            checks.FILES_AGREE: conflict_reports(runtime.project),
+            checks.READINGS_SOUND: offenders.flagged_readings(runtime.project, days),
+        },
+    )
+
+
+@step("history", after=[raw_weather])
+def resampled_weather(runtime: Runtime, days: list[date]) -> Outcome:
+    """Table `weather`: every variable on the project's steps, as known at each day's cutoff."""
+    check_weather_columns(runtime.project)
+    update_weather(runtime.project)
+    return Outcome(by_day=metadata.row_counts(runtime.project, "weather", days))
+
+
+@step("history")
+def calendar(runtime: Runtime, days: list[date]) -> Outcome:
+    """Table `calendar`: working days and days off, with regional holidays and your own dates."""
+    by_day = {}
+    for row in project_calendar(runtime.project, days[0], days[-1]).itertuples():
+        name = row.holiday_name if row.holiday else None
+        runtime.project.store.write_rows("calendar", row.date, [(row.cluster, row.holiday, name)])
+        by_day[row.date] = {"cluster": row.cluster, "holiday": name or "none"}
+    return Outcome(by_day=by_day)
+
+
+@step("forecasts", after=[resampled_load, resampled_weather, calendar])
+def bandwidths(runtime: Runtime, days: list[date]) -> Outcome:
+    """Table `bandwidths`: the copula models, fitted and tuned for each node on earlier days."""
+    days = days_within_data(runtime.project, days)
+    write_bandwidths(runtime, days)
+    return Outcome(by_day=metadata.row_counts(runtime.project, "bandwidths", days))
+
+
+@step("forecasts", after=[bandwidths], checks=_FORECAST_CHECKS)
+def quantile_forecasts(runtime: Runtime, days: list[date]) -> Outcome:
+    """Table `forecasts`: 99 quantiles and the mean for every node and step, by the copula."""
+    return _forecast(runtime, days, "copula")
+
+
+@step("forecasts", after=[resampled_load, resampled_weather, calendar], checks=_FORECAST_CHECKS)
+def qr_benchmark(runtime: Runtime, days: list[date]) -> Outcome:
+    """Table `forecasts`: the same by the benchmarks, quantile regression and `naive`."""
+    return _forecast(runtime, days, "benchmark")
+
+
+def _forecast(runtime: Runtime, days: list[date], part: Part) -> Outcome:
+    project, days = runtime.project, days_within_data(runtime.project, days)
+    write_forecasts(runtime, days, part)
+    models = models_of(project, part)
+    return Outcome(
+        {"models": ", ".join(models) or "none", "unit": project.config.unit},
+        metadata.fan_charts(project, models[0], days) if models else {},
+        {
+            checks.COMPLETE: offenders.incomplete_forecasts(project, days, part),
+            checks.QUANTILES_ORDERED: offenders.broken_quantiles(project, days, "forecasts"),
+            checks.FULL_QUALITY: offenders.marked_forecasts(project, days, part),
+        },
+    )
+
+
+@step(
+    "forecasts",
+    after=[quantile_forecasts, qr_benchmark],
+    checks=[checks.QUANTILES_ORDERED, checks.COHERENT],
+)
+def hierarchy_aggregates(runtime: Runtime, days: list[date]) -> Outcome:
+    """Tables `aggregates`, `decisions` and `daily_outlook`: sums, scenarios, bids and risks."""
+    project, days = runtime.project, days_within_data(runtime.project, days)
+    write_aggregates(runtime, days)
+    return Outcome(
+        by_day=metadata.row_counts(project, "aggregates", days),
+        offenders={
+            checks.QUANTILES_ORDERED: offenders.broken_quantiles(project, days, "aggregates"),
+            checks.COHERENT: offenders.incoherent_sums(project, days),
+        },
+    )
+
+
+@step(
+    "evaluation",
+    after=[resampled_load, quantile_forecasts, qr_benchmark, hierarchy_aggregates],
+    checks=[checks.COVERAGE_HOLDS, checks.BEATS_QR],
+)
+def scores(runtime: Runtime, days: list[date]) -> Outcome:
+    """Table `scores`: loss, coverage and width, for any day whose outcome is new or changed."""
+    scored = update_scores(runtime)
+    recent = offenders.recent_scores(runtime.project, days)
+    return Outcome(
+        {"days scored in this run": len(scored)},
+        metadata.benchmark_tables(runtime.project, days, scored),
+        {
+            checks.COVERAGE_HOLDS: offenders.drifting_coverage(recent),
+            checks.BEATS_QR: offenders.worse_than_qr(recent),
+        },
+    )
+
+
+@step("evaluation", after=[scores])
+def report(runtime: Runtime, days: list[date]) -> Outcome:
+    """`report.html`: the latest forecasts, risks, scores and data quality on one offline page."""
+    write_report(runtime.project, runtime.project.report)
+    return Outcome({"path": dg.MetadataValue.path(runtime.project.report)})
+
+
+UPDATING = [raw_meters, raw_weather, resampled_load, resampled_weather, scores, report]
+FORECASTING = [calendar, bandwidths, quantile_forecasts, qr_benchmark, hierarchy_aggregates]

@@ -1,0 +1,71 @@
+"""The schedule that forecasts tomorrow, and the sensor that takes in new files."""
+
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import dagster as dg
+
+from ec_assets.clock import DAY
+from ec_assets.errors import InputError
+from ec_assets.pipeline.forecasts import issued_since_cutoff
+from ec_assets.pipeline.sources import inputs_version
+from ec_assets.pipeline.weather import weather_services
+from ec_assets.project import Project
+
+FORECAST_JOB, UPDATE_JOB = "forecast", "update"
+FETCH_WINDOW = timedelta(minutes=20)
+
+
+def daily_forecast(project: Project) -> dg.ScheduleDefinition:
+    clock = project.clock
+
+    @dg.schedule(
+        name="daily_forecast",
+        job_name=FORECAST_JOB,
+        cron_schedule=f"{clock.cutoff_time.minute} {clock.cutoff_time.hour} * * *",
+        execution_timezone=clock.timezone,
+        default_status=dg.DefaultScheduleStatus.RUNNING,
+        description="Forecasts tomorrow at the cutoff, local time.",
+    )
+    def schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        tomorrow = clock.day_of(context.scheduled_execution_time.timestamp()) + DAY
+        if issued_since_cutoff(project, tomorrow):
+            return dg.SkipReason(f"The forecast for {tomorrow} has been issued already.")
+        return dg.RunRequest(run_key=tomorrow.isoformat(), partition_key=tomorrow.isoformat())
+
+    return schedule
+
+
+def new_files(folder: Path) -> dg.SensorDefinition:
+    @dg.sensor(
+        name="new_files",
+        job_name=UPDATE_JOB,
+        minimum_interval_seconds=60,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+        description="Takes in new or corrected files and scores them. Never rewrites a forecast.",
+    )
+    def sensor(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        try:
+            project = Project.find(folder)
+            version = inputs_version(project)
+        except InputError as error:
+            return dg.SkipReason(str(error))
+        state = version + _fetch_window(project)
+        if state in (context.cursor, project.store.note("scored").get("inputs")):
+            return dg.SkipReason("No file has changed.")
+        context.update_cursor(state)
+        return dg.RunRequest(partition_key=project.clock.today().isoformat())
+
+    return sensor
+
+
+def _fetch_window(project: Project) -> str:
+    """Names each of the two windows before the cutoff, in which weather is worth fetching.
+
+    The scheduled run is too late: what it fetches is issued after the cutoff.
+    """
+    now = datetime.now(UTC)
+    cutoffs = (project.clock.cutoff(project.clock.today() + ahead * DAY) for ahead in (1, 2))
+    cutoff = min(cutoff for cutoff in cutoffs if cutoff > now)
+    windows_left = (cutoff - now) // FETCH_WINDOW
+    return f" {cutoff} {windows_left}" if weather_services(project) and windows_left < 2 else ""

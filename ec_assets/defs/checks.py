@@ -1,0 +1,64 @@
+"""The asset checks. They cover the run's range, and a failed one names its offenders."""
+
+from dataclasses import dataclass
+
+import dagster as dg
+
+ERROR, WARN = dg.AssetCheckSeverity.ERROR, dg.AssetCheckSeverity.WARN
+MAX_LISTED = 200
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    severity: dg.AssetCheckSeverity
+    promise: str
+    complaint: str
+
+    def spec(self, asset: str) -> dg.AssetCheckSpec:
+        return dg.AssetCheckSpec(self.name, asset=asset, description=self.promise)
+
+    def result(self, offenders: list[str]) -> dg.AssetCheckResult:
+        # The UI renders Markdown; indented lines stay text, whatever a meter is called.
+        lines = [f"    {line}" for text in offenders[:MAX_LISTED] for line in text.splitlines()]
+        return dg.AssetCheckResult(
+            check_name=self.name,
+            passed=not offenders,
+            severity=self.severity,
+            description="\n".join([f"{self.complaint}:", "", *lines]) if lines else self.promise,
+            metadata={"offenders": len(offenders)},
+        )
+
+
+FILES_READABLE = Check("files_readable", ERROR, "Every file can be read.", "Unreadable files")
+ROWS_KEPT = Check("rows_kept", WARN, "No row of a file was left out.", "Rows left out")
+SERVICE_ANSWERED = Check(
+    "service_answered", WARN, "The weather service, if any, answered.", "Weather not fetched"
+)
+FILES_AGREE = Check("files_agree", WARN, "Overlapping files agree.", "Conflicting files")
+READINGS_SOUND = Check(
+    "readings_sound",
+    WARN,
+    "No gap, stuck value, outage zero or spike in the range or the week before it.",
+    "Flagged readings, kept out of training",
+)
+COMPLETE = Check("complete", ERROR, "Every node and model has every step.", "Incomplete forecasts")
+QUANTILES_ORDERED = Check(
+    "quantiles_ordered",
+    ERROR,
+    "Quantiles are finite and never cross.",
+    "Crossing or missing quantiles",
+)
+FULL_QUALITY = Check(
+    "full_quality",
+    WARN,
+    "Every forecast had enough history, fresh readings and its weather.",
+    "Forecasts made with less than full data",
+)
+COHERENT = Check(
+    "coherent", ERROR, "Each reconciled parent is the sum of its children.", "Incoherent sums"
+)
+COVERAGE_HOLDS = Check(
+    "coverage_holds", WARN, "The 90% intervals cover about 90% of outcomes.", "Drift in coverage"
+)
+BEATS_QR = Check("beats_qr", WARN, "The loss is below that of qr.", "No better than qr")

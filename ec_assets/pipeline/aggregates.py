@@ -1,0 +1,104 @@
+"""The `aggregates`, `decisions` and `daily_outlook` tables."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from ec_assets.config import Config, Limits
+from ec_assets.hierarchy import decisions
+from ec_assets.hierarchy.aggregation import independent_samples, sums_from_level
+from ec_assets.hierarchy.reconciliation import reconcile
+from ec_assets.hierarchy.sampling import sample_quantiles
+from ec_assets.models.forecasting import seeded
+from ec_assets.models.history import Array
+from ec_assets.pipeline.joint import DayForecast, Period, periods
+from ec_assets.pipeline.runtime import Runtime
+from ec_assets.pipeline.tuning import day_chunks
+from ec_assets.store.blocks import Blocks, step_labels
+from ec_assets.store.tables import OUTLOOK_PERCENTS
+
+TABLES = ("aggregates", "decisions", "daily_outlook")
+Columns = dict[str, Any]
+
+
+def write_aggregates(runtime: Runtime, days: list[date]) -> None:
+    project, panel = runtime.project, runtime.panel(days)
+    tasks = (
+        (period, project.config)
+        for chunk in day_chunks(runtime, panel, days)
+        for model in project.models
+        for period in periods(runtime, panel, model, chunk)
+    )
+    by_day: dict[date, list[tuple[Columns, ...]]] = {}
+    for results in runtime.workers.map(_aggregate_period, tasks):
+        for day, tables in results.items():
+            by_day.setdefault(day, []).append(tables)
+            if len(by_day[day]) == len(project.models):
+                runtime.progress("Summing and reconciling", days.index(day), len(days))
+                for table, batches in zip(TABLES, zip(*by_day.pop(day), strict=True), strict=True):
+                    project.store.write(table, day, batches)
+
+
+def _aggregate_period(period: Period, config: Config) -> dict[date, tuple[Columns, ...]]:
+    dependence, results = period.dependence(), {}
+    for forecast in period.forecasts:
+        samples = forecast.samples(dependence)
+        rows = list(_sums(period, forecast, samples))
+        samples, mean = reconcile(period.tree, samples, forecast.mean, dependence)
+        for at, (node, level) in enumerate(period.tree.levels.items()):
+            rows.append((node, "reconciled", f"L{level}", mean[at], sample_quantiles(samples[at])))
+        nodes, methods, levels, means, quantiles = map(list, zip(*rows, strict=True))
+        labels = {"node": nodes, "method": methods, "level": levels}
+        aggregates = Blocks(labels, np.stack(means), np.stack(quantiles)).columns(forecast.grid)
+        tables = aggregates, *_decisions(period, forecast, samples, config)
+        results[forecast.day] = tuple(table | {"model": period.model} for table in tables)
+    return results
+
+
+def _sums(
+    period: Period, forecast: DayForecast, joined: Array
+) -> Iterator[tuple[str, str, str, Array, Array]]:
+    tree = period.tree
+    rngs = [seeded(node, forecast.day, period.model, "independent") for node in tree.nodes]
+    for method, samples in ("independent", independent_samples(joined, rngs)), ("copula", joined):
+        for level in range(1, tree.height):
+            means = sums_from_level(tree, forecast.mean, level)
+            for node, total in sums_from_level(tree, samples, level).items():
+                quantiles = sample_quantiles(total.astype(np.float32))
+                yield node, method, f"L{level}", means[node], quantiles
+
+
+def _decisions(
+    period: Period, forecast: DayForecast, scenarios: Array, config: Config
+) -> tuple[Columns, Columns]:
+    nodes, levels = period.tree.nodes, np.array(OUTLOOK_PERCENTS) / 100
+    limits = [config.limits.get(node, Limits()) for node in nodes]
+
+    def passing(imports: bool, exports: bool) -> tuple[Array, list[float]]:
+        by_node = [
+            decisions.passing_probability(
+                paths, limit.import_ if imports else None, limit.export if exports else None
+            )
+            for paths, limit in zip(scenarios, limits, strict=True)
+        ]
+        return np.concatenate([steps for steps, _ in by_node]), [day for _, day in by_node]
+
+    bids = [
+        decisions.best_bid(paths, config.prices.short, config.prices.long) for paths in scenarios
+    ]
+    steps = step_labels({"node": nodes}, forecast.grid) | {"bid": np.concatenate(bids, dtype=float)}
+    outlook: Columns = {
+        "node": nodes,
+        "import_limit": [limit.import_ for limit in limits],
+        "export_limit": [limit.export for limit in limits],
+        "p_over_limit": passing(imports=True, exports=True)[1],
+    }
+    steps["p_over_import"], outlook["p_over_import"] = passing(imports=True, exports=False)
+    steps["p_over_export"], outlook["p_over_export"] = passing(imports=False, exports=True)
+    peak = decisions.daily_peak(scenarios, levels).astype(float)
+    energy = decisions.daily_energy(scenarios, levels, config.clock.step_seconds / 3600)
+    for at, percent in enumerate(OUTLOOK_PERCENTS):
+        outlook |= {f"peak_q{percent:02d}": peak[:, at], f"energy_q{percent:02d}": energy[:, at]}
+    return steps, outlook

@@ -1,0 +1,55 @@
+"""Which days of a resampled table are out of date."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+
+from ec_assets.clock import DAY, days_between
+from ec_assets.pipeline.sources import SourceFile, days_in
+from ec_assets.project import Project
+from ec_assets.store.copies import BLOCK
+from ec_assets.store.files import digest
+
+CHUNK_DAYS = 200  # bounds the memory
+
+
+def chunks(days: list[date], size: int) -> list[list[date]]:
+    return [days[begin : begin + size] for begin in range(0, len(days), size)]
+
+
+@contextmanager
+def outdated_days(
+    project: Project, table: str, files: list[SourceFile], settings: str, reach_days: int
+) -> Iterator[list[list[date]]]:
+    """Runs of consecutive days to write again; they count as current once the block succeeds.
+
+    A reading matters from a day before its own to `reach_days` after. Other `settings` outdate all.
+    """
+    store, clock = project.store, project.clock
+    contents: dict[str, list[str]] = {}
+    for file in files:
+        for block, content in file.blocks:
+            contents.setdefault(str(block), []).append(content)
+    blocks = {block: digest(settings, ordered) for block, ordered in contents.items()}
+    written = store.note(table).get("blocks", {})
+    changed = [
+        block for block in blocks.keys() | written if blocks.get(block) != written.get(block)
+    ]
+
+    span, stored = days_in(files, clock), store.files(table)
+    wanted = set(days_between(*span)) if span else set()
+    outdated = wanted - stored.keys()
+    if stored and span and max(stored) != span[1]:
+        outdated.add(min(max(stored), span[1]))  # the last day ends with the last reading
+    for block in map(int, changed):
+        first, last = clock.day_of(block * BLOCK), clock.day_of((block + 1) * BLOCK)
+        outdated.update(days_between(first - DAY, last + reach_days * DAY))
+    outdated &= wanted
+    if changed:  # if this run is killed, these blocks match neither the old files nor the new
+        store.write_note(table, {"blocks": written | dict.fromkeys(changed, "being written")})
+    days = days_between(min(outdated), max(outdated)) if outdated else []
+    yield chunks(days, CHUNK_DAYS)
+    for day in stored.keys() - wanted:
+        store.path(table, day).unlink()
+    if changed:
+        store.write_note(table, {"blocks": blocks})

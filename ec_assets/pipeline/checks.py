@@ -1,0 +1,126 @@
+"""What must hold of a run's results. Each check returns its offenders, as sentences."""
+
+from datetime import date
+from itertools import pairwise
+
+import pandas as pd
+
+from ec_assets.clock import DAY, days_between
+from ec_assets.evaluation.summary import summarise
+from ec_assets.models.base import QUANTILE_COLUMNS
+from ec_assets.pipeline.load import build_tree
+from ec_assets.pipeline.sources import SourceFile
+from ec_assets.pipeline.tuning import Part, models_of
+from ec_assets.project import Project
+
+RECENT_READING_DAYS = 7
+RECENT_SCORE_DAYS = 28
+MIN_SCORE_DAYS = 7
+DAILY_COVERAGE_SPREAD = 0.15  # a day's errors move together, so its coverage varies about this much
+
+
+def unreadable_files(files: list[SourceFile]) -> list[str]:
+    return [
+        file.error + (" Its earlier readings stay in use." if file.copy else "")
+        for file in files
+        if file.error
+    ]
+
+
+def dropped_readings(files: list[SourceFile]) -> list[str]:
+    return [f"{file.path}: {warning}" for file in files for warning in file.warnings]
+
+
+def flagged_readings(project: Project, days: list[date]) -> list[str]:
+    """Of the meters, on these days and in the week before them."""
+    recent = days_between(days[0] - RECENT_READING_DAYS * DAY, days[-1])
+    tree = build_tree(project)
+    with project.store.connect(recent, "load") as db:
+        flagged = db.execute("""
+            SELECT node, flag, count(*), min(timestamp), max(timestamp) FROM load
+            WHERE flag NOT IN ('ok', 'estimated') GROUP BY ALL ORDER BY 3 DESC, node, flag
+        """).df()
+    zone = project.config.timezone
+    return [
+        f"{node}: {count} × {flag}, from {first.tz_convert(zone):%Y-%m-%d %H:%M} "
+        f"to {last.tz_convert(zone):%Y-%m-%d %H:%M}"
+        for node, flag, count, first, last in flagged.itertuples(index=False)
+        if node not in tree.children or flag != "gap"
+    ]
+
+
+def incomplete_forecasts(project: Project, days: list[date], part: Part) -> list[str]:
+    with project.store.connect(days, "forecasts") as db:
+        query = "SELECT date, node, model, count(DISTINCT timestamp) FROM forecasts GROUP BY ALL"
+        found = {tuple(key): steps for *key, steps in db.execute(query).fetchall()}
+    nodes, steps = build_tree(project).nodes, {d: len(project.clock.grid(d).start) for d in days}
+    return [
+        f"{node}, {model}, {day}: {found.get((day, node, model), 0)} of {steps[day]} steps"
+        for day in days
+        for node in nodes
+        for model in models_of(project, part)
+        if found.get((day, node, model)) != steps[day]
+    ]
+
+
+def broken_quantiles(project: Project, days: list[date], table: str) -> list[str]:
+    ordered = " AND ".join(f"{low} <= {high}" for low, high in pairwise(QUANTILE_COLUMNS))
+    with project.store.connect(days, table) as db:
+        broken = db.execute(f"""
+            SELECT DISTINCT node, model, date FROM {table}
+            WHERE (isfinite(mean + q01 + q99) AND {ordered}) IS NOT TRUE ORDER BY ALL
+        """).fetchall()
+    return [f"{node}, {model}, {day}" for node, model, day in broken]
+
+
+def marked_forecasts(project: Project, days: list[date], part: Part) -> list[str]:
+    with project.store.connect(days, "forecasts") as db:
+        query = """
+            SELECT node, quality, min(date), max(date) FROM forecasts
+            WHERE quality <> 'ok' AND list_contains(?::TEXT[], model) GROUP BY ALL ORDER BY ALL
+        """
+        marked = db.execute(query, [models_of(project, part)]).fetchall()
+    return [f"{node}: {quality}, from {first} to {last}" for node, quality, first, last in marked]
+
+
+def incoherent_sums(project: Project, days: list[date]) -> list[str]:
+    """Parents whose reconciled mean is not the sum of their children's."""
+    children = build_tree(project).children
+    links = [(parent, child) for parent in children for child in children[parent]]
+    with project.store.connect(days, "aggregates") as db:
+        terms = [(parent, parent, -1) for parent in children] + [(*link, 1) for link in links]
+        if not terms:
+            return []
+        db.register("terms", pd.DataFrame(terms, columns=["parent", "node", "sign"]))
+        broken = db.execute("""
+            SELECT DISTINCT parent, model, date FROM aggregates JOIN terms USING (node)
+            WHERE method = 'reconciled' GROUP BY parent, model, date, timestamp
+            HAVING abs(sum(sign * mean)) > 1e-6 * sum(abs(mean)) ORDER BY ALL
+        """).fetchall()
+    return [f"{parent}, {model}, {day}" for parent, model, day in broken]
+
+
+def recent_scores(project: Project, days: list[date]) -> pd.DataFrame:
+    """The copula models' direct scores over these days, and at least the last four weeks."""
+    recent = days_between(min(days[0], days[-1] - RECENT_SCORE_DAYS * DAY), days[-1])
+    with project.store.connect(recent, "scores") as db:
+        scores = summarise(db, ("node", "model", "method"))
+    wanted = scores["model"].isin(models_of(project, "copula")) & (scores["method"] == "direct")
+    return scores[wanted & (scores["days"] >= MIN_SCORE_DAYS)]
+
+
+def drifting_coverage(scores: pd.DataFrame) -> list[str]:
+    tolerance = (3 * DAILY_COVERAGE_SPREAD / scores["days"] ** 0.5).clip(lower=0.05)
+    return [
+        f"{row.node}, {row.model}: the 90% interval covered {row.picp_90:.0%} over {row.days} days"
+        for row in scores[
+            ((scores["picp_90"] - 0.9).abs() > tolerance) & (scores["ql"] > 0)
+        ].itertuples()
+    ]
+
+
+def worse_than_qr(scores: pd.DataFrame) -> list[str]:
+    return [
+        f"{row.node}, {row.model}: loss {-row.vs_qr:.0%} above qr over {row.days} days"
+        for row in scores[scores["vs_qr"] < 0].itertuples()
+    ]

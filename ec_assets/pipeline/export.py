@@ -1,0 +1,125 @@
+"""Results as CSV or Parquet, stamped in local time with the UTC offset."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from datetime import date
+from itertools import chain
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ec_assets.clock import to_stamps
+from ec_assets.errors import InputError
+from ec_assets.hierarchy.reconciliation import reconcile
+from ec_assets.hierarchy.tree import suggestion
+from ec_assets.pipeline.joint import PATHS, periods
+from ec_assets.pipeline.runtime import Runtime
+from ec_assets.pipeline.sources import manifest
+from ec_assets.pipeline.tuning import day_chunks
+from ec_assets.project import Project
+from ec_assets.store.files import replacing
+
+
+def check_names(kind: str, wanted: list[str], known: Iterable[str]) -> None:
+    known = set(known)
+    for name in wanted:
+        if name not in known:
+            raise InputError(f'--{kind}: there is no {kind} "{name}"; {suggestion(name, known)}')
+
+
+def table_rows(
+    project: Project, table: str, days: list[date], filters: dict[str, list[str]]
+) -> Iterator[pa.Table]:
+    """A table's rows, day by day. An empty filter lets all pass."""
+    filters = {column: values for column, values in filters.items() if values}
+    conditions = " AND ".join(["true", *(f"list_contains(?, {column})" for column in filters)])
+    with project.store.connect(days, table) as db:
+        for column, values in filters.items():
+            known = db.execute(f"SELECT DISTINCT {column} FROM {table}").fetchall()
+            check_names(column, values, (name for (name,) in known))
+        query = f"SELECT COLUMNS(name -> name NOT IN ('settings', 'share_below')) FROM {table}"
+        db.execute(f"{query} WHERE {conditions}", list(filters.values()))
+        for batch in db.to_arrow_reader(100_000):
+            yield pa.Table.from_batches([batch])
+
+
+def scenario_rows(
+    runtime: Runtime, days: list[date], nodes: list[str], models: list[str], count: int
+) -> Iterator[pa.Table]:
+    """Equally likely, coherent paths: the first `count` of those behind `reconciled`."""
+    panel = runtime.panel(days)
+    check_names("node", nodes, panel.tree.nodes)
+    check_names("model", models, runtime.project.models)
+    for model in models or list(runtime.project.models)[:1]:
+        for chunk in day_chunks(runtime, panel, days):
+            for period in periods(runtime, panel, model, chunk):
+                dependence = period.dependence(max(count, PATHS))
+                for forecast in period.forecasts:
+                    paths, _ = reconcile(
+                        period.tree, forecast.samples(dependence), forecast.mean, dependence
+                    )
+                    stamps = to_stamps(forecast.grid.start)
+                    for node in nodes or period.tree.nodes:
+                        columns = {
+                            "date": forecast.day,
+                            "node": node,
+                            "model": model,
+                            "scenario": np.repeat(np.arange(1, count + 1), len(stamps)),
+                            "timestamp": stamps[np.tile(np.arange(len(stamps)), count)],
+                            "value": paths[period.tree.index[node], :, :count].T.ravel(),
+                        }
+                        yield pa.Table.from_pandas(pd.DataFrame(columns)).replace_schema_metadata()
+
+
+def write_export(project: Project, tables: Iterator[pa.Table], path: Path | None) -> int:
+    """To `path` by its ending, or as CSV to standard output. Returns the number of rows."""
+    if path and path.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"--output: {path} must end in .csv or .parquet.")
+    inputs = manifest(project, "meters") + manifest(project, "weather")
+    if path and path.resolve() in {(project.folder / file.path).resolve() for file in inputs}:
+        raise InputError(f"--output: {path} is an input file. Choose another name.")
+    first = next(tables, None)
+    if first is None:
+        raise InputError("No stored row matches. Widen the selection, or run those days first.")
+    local = (_localised(project, table) for table in chain([first], tables))
+    if path is None:
+        return _write_csv(local, sys.stdout)
+    with replacing(path) as aside:
+        if path.suffix.lower() == ".csv":
+            with aside.open("w", encoding="utf-8", newline="") as file:
+                return _write_csv(local, file)
+        rows = 0
+        with pq.ParquetWriter(aside, _localised(project, first).schema) as writer:
+            for table in local:
+                writer.write_table(table)
+                rows += table.num_rows
+        return rows
+
+
+def _localised(project: Project, table: pa.Table) -> pa.Table:
+    instant = pa.timestamp("us", project.config.timezone)
+    fields = (f.with_type(instant) if pa.types.is_timestamp(f.type) else f for f in table.schema)
+    table = table.cast(pa.schema(fields))
+    if project.config.synthetic:
+        table = table.append_column("synthetic", pa.repeat(True, table.num_rows))
+    return table
+
+
+def _write_csv(tables: Iterable[pa.Table], file: TextIO) -> int:
+    rows = 0
+    for table in tables:
+        frame = table.to_pandas()
+        for name, column in frame.items():
+            if isinstance(column.dtype, pd.DatetimeTZDtype):
+                codes, distinct = column.factorize()
+                frame[name] = np.array([t.isoformat(timespec="seconds") for t in distinct])[codes]
+            elif isinstance(column.dtype, pd.StringDtype):
+                # A leading apostrophe keeps a spreadsheet from running a name as a formula.
+                frame[name] = column.mask(column.str.match(r"\s*[=+\-@]|[\t\r]"), "'" + column)
+        frame.to_csv(file, index=False, header=not rows, lineterminator="\n")
+        rows += len(frame)
+    return rows

@@ -1,0 +1,113 @@
+"""The `forecasts` table."""
+
+import json
+from dataclasses import replace
+from datetime import UTC, date, datetime
+
+import numpy as np
+
+from ec_assets import __version__
+from ec_assets.models.base import Fit, Model
+from ec_assets.models.forecasting import Forecast, issue, seeded
+from ec_assets.models.history import Record
+from ec_assets.pipeline.panel import Panel
+from ec_assets.pipeline.runtime import Runtime
+from ec_assets.pipeline.tuning import Part, day_chunks, models_of, tune
+from ec_assets.project import Project
+from ec_assets.store.blocks import Blocks
+from ec_assets.store.partitions import read_partition
+
+STALE_WEATHER_HOURS = 23  # a daily issue has been missed
+
+
+def write_forecasts(runtime: Runtime, days: list[date], part: Part) -> None:
+    """Forecast every node with the models of this part, and replace it for each day."""
+    project, panel = runtime.project, runtime.panel(days)
+    nodes = panel.tree.nodes
+    for chunk in day_chunks(runtime, panel, days):
+        batches: dict[date, list[dict]] = {day: [] for day in chunk}
+        for name in models_of(project, part):
+            plan, by_node = tune(runtime, panel, name, chunk), []
+            tasks = (
+                (
+                    project.models[name],
+                    panel.record(node),
+                    {day: tuning.key for day, tuning in plan[node].items()},
+                    {key: project.fits.read(key) for _, key in set(plan[node].values())},
+                    (node, name),
+                )
+                for node in nodes
+            )
+            for forecasts in runtime.workers.map(_forecast_node, tasks):
+                by_node.append(forecasts)
+                runtime.progress(f"Forecasting {chunk[0]} with {name}", len(by_node), len(nodes))
+            for day, of_day in zip(chunk, zip(*by_node, strict=True), strict=True):
+                batches[day].append(_columns(project, panel, name, day, of_day))
+        for day in chunk:
+            project.store.write("forecasts", day, batches.pop(day), part)
+
+
+def issued_since_cutoff(project: Project, day: date) -> bool:
+    """Whether a run has finished the day since its cutoff. An earlier one was only a preview."""
+    last_step = project.store.path("daily_outlook", day)
+    return last_step.exists() and all(
+        made_at >= project.clock.cutoff(day)
+        for path in project.store.files("forecasts").get(day, [])
+        for made_at in read_partition(path, ["made_at"])["made_at"].unique().to_pylist()
+    )
+
+
+def _forecast_node(
+    model: Model, record: Record, keys: dict[date, str], fits: dict[str, Fit], seed: tuple[str, str]
+) -> list[Forecast]:
+    forecasts = []
+    for day, key in keys.items():
+        history = record.view(day, model.lookback_days)
+        forecast = issue(model, fits[key], history, list(record.weather), seeded(*seed, day))
+        forecasts.append(replace(forecast, quantiles=forecast.quantiles.astype(np.float32)))
+    return forecasts
+
+
+def _columns(
+    project: Project, panel: Panel, name: str, day: date, forecasts: tuple[Forecast, ...]
+) -> dict:
+    grid = project.clock.grid(day)
+    weather, marks = _weather_used(project, panel, name, day)
+    quality = [forecast.marked(*marks).quality for forecast in forecasts]
+    blocks = Blocks(
+        labels={"node": panel.tree.nodes, "quality": quality},
+        mean=np.stack([forecast.mean[grid.slot] for forecast in forecasts]),
+        quantiles=np.stack([forecast.quantiles[grid.slot] for forecast in forecasts]),
+    )
+    stated = {"timezone", "unit", "holidays", "extra_holidays", "cutoff", "synthetic"}
+    settings = project.config.model_dump(mode="json", include=stated)
+    settings |= {
+        "step": f"{project.clock.step_seconds // 60}min",
+        "model": repr(project.models[name]),
+    }
+    return blocks.columns(grid) | {
+        "model": name,
+        "weather": weather,
+        "made_at": datetime.now(UTC),
+        "version": __version__,
+        "settings": json.dumps(settings),
+    }
+
+
+def _weather_used(project: Project, panel: Panel, name: str, day: date) -> tuple[str, list[str]]:
+    """Where the day's weather came from, and the quality marks that follow from that."""
+    row, cutoff = (day - panel.calendar["date"].iat[0]).days, project.clock.cutoff(day).timestamp()
+    columns = project.models[name].weather_columns(list(panel.weather))
+    variables = [panel.weather[column] for column in columns if column in panel.weather]
+    issued = {time for v in variables for time in v.issued[row][np.isfinite(v.value[row])]}
+    issued = {time for time in issued if time <= cutoff}
+    if not issued:
+        # A service that has never answered leaves no variable for the model to miss.
+        never_came = project.config.weather and not panel.weather
+        expected = never_came and project.models[name].weather_columns(["temperature"])
+        return "none", ["missing_weather"] if expected else []
+    if -np.inf in issued:
+        return "observed", []
+    return "forecast", ["stale_weather"] if cutoff - max(
+        issued
+    ) > STALE_WEATHER_HOURS * 3600 else []

@@ -1,0 +1,90 @@
+"""What joint samples of a day are made from: its stored forecasts, and the errors before it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from itertools import groupby
+
+import numpy as np
+
+from ec_assets.clock import Grid
+from ec_assets.errors import InputError
+from ec_assets.hierarchy.aggregation import copula_samples
+from ec_assets.hierarchy.dependence import Dependence
+from ec_assets.hierarchy.tree import Tree
+from ec_assets.models.base import ERROR_DAYS
+from ec_assets.models.history import Array
+from ec_assets.pipeline.panel import Panel
+from ec_assets.pipeline.runtime import Runtime
+from ec_assets.pipeline.tuning import Tuning, part_of, tune
+from ec_assets.project import Project
+from ec_assets.store.blocks import Blocks
+
+PATHS = 500
+
+
+@dataclass(frozen=True)
+class DayForecast:
+    """One model's forecasts of all nodes, in the tree's order."""
+
+    day: date
+    grid: Grid
+    mean: Array
+    quantiles: Array
+
+    def samples(self, dependence: Dependence) -> Array:
+        regular = len(self.grid.slot) == self.grid.shape[1]
+        ranks = dependence.ranks if regular else dependence.ranks[:, self.grid.slot]
+        return copula_samples(self.quantiles, ranks)
+
+
+@dataclass(frozen=True)
+class Period:
+    """Consecutive days that one model forecast with the same fits."""
+
+    model: str
+    tree: Tree
+    errors: Array  # (nodes, days, slots)
+    tuned_on: date
+    forecasts: list[DayForecast]
+
+    def dependence(self, paths: int = PATHS) -> Dependence:
+        seed = (self.model, self.tuned_on)
+        return Dependence.from_errors(self.errors, self.tree.nodes, paths, seed)
+
+
+def periods(runtime: Runtime, panel: Panel, model: str, days: list[date]) -> Iterator[Period]:
+    project, tree = runtime.project, panel.tree
+    plan = tune(runtime, panel, model, days)
+    for tunings, group in groupby(days, lambda day: [plan[node][day] for node in tree.nodes]):
+        forecasts = [_read_day(project, tree, model, day) for day in group]
+        tuned_on = max(tuning.day for tuning in tunings)
+        yield Period(model, tree, _errors(project, tunings, tuned_on), tuned_on, forecasts)
+
+
+def _errors(project: Project, tunings: list[Tuning], tuned_on: date) -> Array:
+    """The nodes' errors, lined up by date."""
+    errors = np.full((len(tunings), ERROR_DAYS, project.clock.slots), np.nan, np.float32)
+    for table, tuning in zip(errors, tunings, strict=True):
+        end = ERROR_DAYS - (tuned_on - tuning.day).days
+        if (own := project.fits.read(tuning.key, "errors").get("errors")) is not None:
+            table[max(end - len(own), 0) : end] = own[-end:]
+    return errors
+
+
+def _read_day(project: Project, tree: Tree, model: str, day: date) -> DayForecast:
+    grid, path = project.clock.grid(day), project.store.path("forecasts", day, part_of(model))
+    blocks = Blocks.read([path] if path.exists() else [], grid, ["node", "model", "quality"])
+    positions = blocks.positions("node", "model")
+    for node in tree.nodes:
+        if (node, model) not in positions:
+            raise InputError(
+                f'{project.folder} has no forecast of "{node}" by {model} for {day}. '
+                f"Make it first: ec-assets run --from {day} --to {day}"
+            )
+    order = [positions[node, model] for node in tree.nodes]
+    mean, quantiles = blocks.mean[order], blocks.quantiles[order]
+    # An inactive meter does not count in its parents' load, so neither does its profile.
+    inactive = ["inactive" in blocks.labels["quality"][position] for position in order]
+    mean[inactive], quantiles[inactive] = 0, 0
+    return DayForecast(day, grid, mean, quantiles)

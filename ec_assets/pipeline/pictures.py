@@ -1,0 +1,57 @@
+"""The report and the fan chart, from the store."""
+
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from ec_assets.clock import DAY, days_between, to_stamps
+from ec_assets.pipeline.checks import dropped_readings, unreadable_files
+from ec_assets.pipeline.load import build_tree, conflict_reports
+from ec_assets.pipeline.panel import read_steps
+from ec_assets.pipeline.sources import manifest
+from ec_assets.pipeline.tuning import part_of
+from ec_assets.project import Project
+from ec_assets.report.page import ReportContext, render_report
+from ec_assets.store.blocks import Blocks
+from ec_assets.store.files import write_bytes
+
+REPORT_DAYS = 31
+
+
+def write_report(project: Project, path: Path, days: list[date] | None = None) -> None:
+    """By default, of the last month that has forecasts."""
+    if days is None:
+        last = max(project.store.files("forecasts"), default=project.clock.today())
+        days = days_between(last - (REPORT_DAYS - 1) * DAY, last)
+    tree, files = build_tree(project), manifest(project, "meters") + manifest(project, "weather")
+    context = ReportContext(
+        title=project.folder.name,
+        timezone=project.config.timezone,
+        unit=project.config.unit,
+        synthetic=project.config.synthetic,
+        today=project.clock.today(),
+        models=list(project.models),
+        children=tree.children,
+        levels=tree.levels,
+        file_problems=unreadable_files(files) + conflict_reports(project) + dropped_readings(files),
+    )
+    with project.store.connect(days) as db:
+        write_bytes(path, render_report(db, context).encode())
+
+
+def fan_chart(project: Project, node: str, model: str, day: date) -> bytes | None:
+    """A PNG of the stored forecast and its outcome so far; None if there is no such forecast."""
+    from ec_assets.report.fan_chart import fan_chart_png  # matplotlib is slow to import
+
+    grid, store = project.clock.grid(day), project.store
+    forecasts, load = store.path("forecasts", day, part_of(model)), store.path("load", day)
+    blocks = Blocks.read([forecasts] if forecasts.exists() else [], grid, ["node", "model"])
+    if (position := blocks.positions("node", "model").get((node, model))) is None:
+        return None
+    outcome = np.full(len(grid.start), np.nan)
+    if load.exists():
+        outcome = read_steps(load, grid, "node", [node], ["value"])[0, 0]
+    title = f"{node}, {day}, {model}" + (" (synthetic data)" if project.config.synthetic else "")
+    stamps = to_stamps(grid.start).tz_convert(project.config.timezone)
+    return fan_chart_png(stamps, blocks.quantiles[position], outcome, title, project.config.unit)

@@ -1,0 +1,76 @@
+"""What the steps of one run share: the project, its workers, and the history last read."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from typing import Self
+
+from ec_assets.models.forecasting import check_within_data, forecastable
+from ec_assets.models.series import record_span
+from ec_assets.pipeline.load import build_tree, reading_days
+from ec_assets.pipeline.panel import Panel, read_panel
+from ec_assets.pipeline.sources import Progress, find_files, update_sources
+from ec_assets.pipeline.workers import Workers
+from ec_assets.project import Project
+from ec_assets.store.files import digest
+from ec_assets.store.warehouse import publish
+
+
+def no_progress(what: str, done: int, total: int) -> None:
+    """Progress that nobody watches."""
+
+
+class Runtime:
+    def __init__(self, project: Project, progress: Progress = no_progress) -> None:
+        self.project = project
+        self.progress = progress
+        self.workers = Workers(project.config.compute)
+        self._panel: tuple[str, Panel] | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.workers.close()
+        self._panel = None
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        with self.project.store.locked(lambda: self.progress("Waiting for another run", 0, 1)):
+            yield
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Hold the store for one step, and mirror its result in the warehouse."""
+        with self.locked():
+            yield
+            self.progress("Updating the warehouse", 0, 1)
+            publish(self.project.store, self.project.warehouse)
+
+    def read_meters(self) -> None:
+        """Before a run: the readings decide which partitions exist, and which days make sense."""
+        find_files(self.project, "weather")
+        with self.locked():
+            update_sources(self.project, "meters", self.progress)
+            build_tree(self.project)
+
+    def panel(self, days: list[date]) -> Panel:
+        """The history that every model needs for these days."""
+        project = self.project
+        lookback = max(model.lookback_days for model in project.models.values())
+        span, tree = record_span(days[0], days[-1], lookback), build_tree(project)
+        key = digest(span, tree.nodes, project.store.note("load"), project.store.note("weather"))
+        if self._panel is None or self._panel[0] != key:
+            self.progress("Reading the history", 0, 1)
+            self._panel = None  # frees the old one first
+            self._panel = key, read_panel(project, tree, *span)
+        return self._panel[1]
+
+
+def days_within_data(project: Project, days: list[date], strict: bool = False) -> list[date]:
+    """The days that the readings allow a forecast for: at least one, or all if `strict`."""
+    first, last = reading_days(project)
+    earliest, latest = forecastable(first, last)
+    within = [day for day in days if earliest <= day <= latest]
+    check_within_data(days if strict else within or days, first, last, str(project.folder))
+    return within

@@ -1,0 +1,104 @@
+"""Which fit serves each node and day, and the `bandwidths` table."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Literal, NamedTuple
+
+from ec_assets.errors import InputError
+from ec_assets.hierarchy.tree import suggestion
+from ec_assets.models.base import Fit, Model
+from ec_assets.models.forecasting import try_bandwidths, try_fit
+from ec_assets.models.history import History
+from ec_assets.models.registry import BENCHMARKS
+from ec_assets.pipeline.changes import chunks
+from ec_assets.pipeline.panel import Panel
+from ec_assets.pipeline.runtime import Runtime
+from ec_assets.pipeline.sources import manifest, names_in
+from ec_assets.project import Project
+from ec_assets.store.fits import fit_key
+
+Part = Literal["copula", "benchmark"]  # two assets write the forecasts, each to its own file
+
+MAX_CHUNK_DAYS = 56
+MAX_CHUNK_STEPS = 400_000  # of all nodes and models; 160 MB of quantiles
+
+
+class Tuning(NamedTuple):
+    day: date
+    key: str
+
+
+def part_of(model: str) -> Part:
+    return "benchmark" if model in BENCHMARKS else "copula"
+
+
+def models_of(project: Project, part: Part) -> list[str]:
+    return [name for name in project.models if part_of(name) == part]
+
+
+def check_weather_columns(project: Project) -> None:
+    files = manifest(project, "weather")
+    available = names_in(files)
+    for name, model in project.models.items():
+        for column in model.weather_columns(available):
+            if column not in available and not any(file.error for file in files):
+                raise InputError(
+                    f'{project.config_path}: model.{name}.weather: no weather file has "{column}"; '
+                    f"{suggestion(column, available)}"
+                )
+
+
+def day_chunks(runtime: Runtime, panel: Panel, days: list[date]) -> list[list[date]]:
+    """As many days at a time as fit in memory."""
+    per_day = len(panel.tree.nodes) * len(runtime.project.models) * panel.clock.slots
+    return chunks(days, min(max(MAX_CHUNK_STEPS // per_day, 1), MAX_CHUNK_DAYS))
+
+
+def tune(
+    runtime: Runtime, panel: Panel, name: str, days: list[date]
+) -> dict[str, dict[date, Tuning]]:
+    """Each node's tuning for each day. Fits that the cache lacks are made."""
+    model, cache = runtime.project.models[name], runtime.project.fits
+    plan: dict[str, dict[date, Tuning]] = {}
+
+    def missing_fits() -> Iterator[tuple[str, Model, History]]:
+        for node in panel.tree.nodes:
+            runtime.progress(f"Fitting {name}", len(plan), len(panel.tree.nodes))
+            record = panel.record(node)
+            tuned_on = {
+                day: model.tuning_day(record.view(day, model.lookback_days)) for day in days
+            }
+            keys = {}
+            for tuning_day in dict.fromkeys(tuned_on.values()):
+                history = record.view(tuning_day, model.lookback_days)
+                keys[tuning_day] = key = fit_key(model, history)
+                if not cache.renew(key):
+                    yield key, model, history
+            plan[node] = {day: Tuning(on, keys[on]) for day, on in tuned_on.items()}
+
+    for key, fit in runtime.workers.map(_fit, missing_fits()):
+        cache.write(key, fit)
+    return plan
+
+
+def _fit(key: str, model: Model, history: History) -> tuple[str, Fit]:
+    return key, try_fit(model, history)
+
+
+def write_bandwidths(runtime: Runtime, days: list[date]) -> None:
+    project, panel = runtime.project, runtime.panel(days)
+    check_weather_columns(project)
+    for chunk in day_chunks(runtime, panel, days):
+        rows: dict[date, list[tuple]] = {day: [] for day in chunk}
+        for name in models_of(project, "copula"):
+            model = project.models[name]
+            for node, tunings in tune(runtime, panel, name, chunk).items():
+                record = panel.record(node)
+                fits = {tuning: project.fits.read(tuning.key) for tuning in set(tunings.values())}
+                for day, tuning in tunings.items():
+                    history = record.view(day, model.lookback_days)
+                    used = try_bandwidths(model, fits[tuning], history)
+                    rows[day] += [(node, name, day.weekday(), *one, tuning.day) for one in used]
+        for day in chunk:
+            project.store.write_rows("bandwidths", day, rows[day])
+    project.fits.prune()
