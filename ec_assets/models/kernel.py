@@ -10,6 +10,7 @@ Beta(u/h + 1, (1 − u)/h + 1) at z:
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import digamma, gammaln
 
 from ec_assets.models.history import Array
@@ -23,26 +24,31 @@ def mean_ranks(samples: Array) -> Array:
     size = samples.shape[-1]
     # NumPy's vectorised sort gives up on NaN.
     rows = np.where(absent, np.inf, samples).reshape(-1, size)
-    order = (rows.argsort(axis=1) + size * np.arange(len(rows))[:, None]).ravel()
-    ordered = rows.ravel()[order]
-    starts_run = np.ones(ordered.size, bool)
-    starts_run[1:] = ordered[1:] != ordered[:-1]
+    row_start = size * np.arange(len(rows))[:, None]
+    order = (rows.argsort(axis=1) + row_start).ravel()
+    ordered = rows.take(order)
+    starts_run = np.ones(ordered.size + 1, bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=starts_run[1:-1])
     starts_run[::size] = True
-    first = np.flatnonzero(starts_run)
-    length = np.diff(first, append=ordered.size)
-    place = np.tile(np.arange(size), len(rows))[first]
-    ranks = np.empty(samples.shape)
-    ranks.ravel()[order] = np.repeat(place + (length + 1) / 2, length)
-    ranks /= size + 1 - absent.sum(axis=-1, keepdims=True)
+    edges = np.flatnonzero(starts_run)
+    twice = np.empty(rows.shape)
+    twice.ravel()[order] = np.repeat(edges[:-1] + edges[1:] + 1.0, edges[1:] - edges[:-1])
+    ranks = (twice - 2 * row_start).reshape(samples.shape)
+    ranks /= 2 * (size + 1 - _count(absent))[..., None]
     ranks[absent] = np.nan
     return ranks
+
+
+def _count(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """`flags.sum(axis=-1)`, eight at a time."""
+    return np.bitwise_count(np.packbits(flags, axis=-1)).sum(axis=-1, dtype=np.intp)
 
 
 def rank_among(values: Array, samples: Array) -> Array:
     """The rank of each of (..., n) values among the (..., m) samples plus itself, over m + 2."""
     values, samples = values[..., None], samples[..., None, :]
-    twice_below = (samples < values).sum(axis=-1) + (samples <= values).sum(axis=-1)
-    ranks = (twice_below / 2 + 1) / ((~np.isnan(samples)).sum(axis=-1) + 2)
+    twice_below = _count(samples < values) + _count(samples <= values)
+    ranks = (twice_below / 2 + 1) / (_count(~np.isnan(samples)) + 2)
     return np.where(np.isnan(values[..., 0]), np.nan, ranks)
 
 
@@ -51,7 +57,7 @@ def values_at(ranks: Array, ordered: Array) -> Array:
 
     It is linear between samples and never leaves their range.
     """
-    count = (~np.isnan(ordered)).sum(axis=-1, keepdims=True)
+    count = _count(~np.isnan(ordered))[..., None]
     position = np.clip(ranks * (count + 1) - 1, 0, count - 1)
     below = position.astype(np.intp)
     position -= below
@@ -93,7 +99,7 @@ def exp_floored(logs: Array) -> Array:
 
     Arithmetic on subnormal numbers is many times slower.
     """
-    np.maximum(logs, -35 if logs.dtype == np.float32 else -300, out=logs)
+    logs.clip(-35 if logs.dtype == np.float32 else -300, np.inf, out=logs)
     return np.exp(logs, out=logs)
 
 
@@ -130,22 +136,15 @@ class GridKernel:
         self.slope, self.intercept = (term / h for term in log_terms(ranks))
         # Narrow kernels take shorter blocks, so that no offset's factor passes e¹⁰⁰.
         reach = 200 * (size - 1) / max(np.abs(self.slope).max(), 1)
-        width = max(1, min(math.isqrt(size), int(reach)))
-        blocks = -(-size // width)
-        offsets = np.arange(width) - width // 2
-        centres = np.arange(blocks) * width + width // 2
+        width = max(1, min(math.isqrt(2 * size), int(reach)))
+        centres = (np.arange(0, size, width) + width // 2) / (size - 1)
+        at_centres = log_normaliser(np.minimum(centres, 1), h)
 
-        distinct, index = np.unique(bandwidths, return_inverse=True)
-        half = log_normaliser(self.grid[: (size + 1) // 2], distinct[:, None])
-        normaliser = np.concatenate([half, half[:, : size // 2][:, ::-1]], axis=1)[index]
-        at_centres = log_normaliser(np.minimum(centres / (size - 1), 1), h)
-
-        logs = (centres / (size - 1))[:, None] * self.slope[:, None, :]
-        logs += self.intercept[:, None, :]
-        logs += at_centres[:, :, None]
-        self._centre = exp_floored(logs)  # (steps, blocks, m)
-        logs = (offsets / (size - 1))[:, None] * self.slope[:, None, :]
-        self._offset = np.exp(logs, out=logs)  # (steps, width, m)
+        factors = np.stack(np.broadcast_arrays(centres, 1.0, at_centres), axis=-1)
+        terms = np.stack(np.broadcast_arrays(self.slope, self.intercept, 1.0), axis=1)
+        self._centre = exp_floored(factors @ terms)  # (steps, blocks, m)
+        self._offset = _powers(self.slope / (size - 1), width)  # (steps, width, m)
+        normaliser = _grid_normaliser(size, bandwidths)
         self._scale = np.exp(normaliser - np.repeat(at_centres, width, axis=1)[:, :size])
 
     def mix(self, weights: Array) -> Array:
@@ -167,6 +166,24 @@ class GridKernel:
         centre, offset = self._centre[step].T[samples], self._offset[step].T[samples]
         blocks = centre[:, :, None] * offset[:, None, :]
         return blocks.reshape(len(samples), -1)[:, : len(self.grid)] * self._scale[step]
+
+
+def _powers(log_base: Array, count: int) -> Array:
+    """`count` successive powers around the zeroth, as the second axis, found by doubling."""
+    powers = np.empty((count, *log_base.shape))
+    powers[0], factor, done = np.exp(-(count // 2) * log_base), np.exp(log_base), 1
+    while done < count:
+        more = min(done, count - done)
+        np.multiply(powers[:more], factor, out=powers[done : done + more])
+        factor, done = factor * factor, done + more
+    return powers.swapaxes(0, 1)
+
+
+def _grid_normaliser(size: int, bandwidths: Array) -> Array:
+    """`log_normaliser` on the grid, where 1 − u is u reversed."""
+    distinct, index = np.unique(bandwidths, return_inverse=True)
+    gammas = gammaln(np.linspace(0, 1, size) / distinct[:, None] + 1)
+    return (gammaln(1 / distinct[:, None] + 2) - gammas - gammas[:, ::-1])[index]
 
 
 def trapezoid_weights(size: int) -> Array:

@@ -61,7 +61,7 @@ def build_model(
         )
     settings = custom[name]
     _check_lags(name, settings, step)
-    return CopulaModel(**dict(settings) | {"history_days": settings.history_days or history_days})
+    return CopulaModel(**{"history_days": history_days, **settings.model_dump(exclude_none=True)})
 
 
 def _nearest_multiple(lag: str, step: timedelta) -> str:

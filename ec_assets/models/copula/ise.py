@@ -11,6 +11,8 @@ from ec_assets.models.copula.search import START, minimise
 from ec_assets.models.history import Array
 from ec_assets.models.kernel import exp_floored, log_normaliser, log_normaliser_slope, log_terms
 
+TOLERANCES = {"ftol": 1e-6, "gtol": 1e-4}
+
 
 def tune_ise(samples: Samples, points: Array | None = None) -> Array:
     """One vector for each slot, (slots, variables); NaN for a variable that the slot does not use.
@@ -18,13 +20,15 @@ def tune_ise(samples: Samples, points: Array | None = None) -> Array:
     With the day's (slots, variables − 1) conditioning points, it minimises the printed form.
     """
     bandwidths = np.full(samples.used.shape, np.nan)
-    start = np.full(samples.used.shape[1], START)
+    previous = np.full(samples.used.shape[1], START)
     for slot, used in enumerate(samples.used):
         ranks = samples.ranks[slot][np.ix_(used, ~samples.absent[slot])]
         if np.ptp(ranks[0]) > 0:  # any bandwidth gives a constant load the same forecast
             objective = IseObjective(ranks, None if points is None else points[slot, used[1:]])
-            start[used] = minimise(objective, start[used], ftol=1e-6, gtol=1e-4)
-        bandwidths[slot, used] = start[used]
+            # Some slots have two minima, so the previous slot's result is a second start.
+            first = minimise(objective, np.full(len(ranks), START), TOLERANCES)
+            previous[used] = minimise(objective, previous[used], TOLERANCES, first).bandwidths
+        bandwidths[slot, used] = previous[used]
     return bandwidths
 
 

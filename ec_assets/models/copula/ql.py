@@ -22,7 +22,9 @@ from ec_assets.models.kernel import (
 )
 
 WEEKS_BACK = 4  # how far to look for a usable day
-ROUNDS = 3  # of sampling and searching, where lags fall after the cutoff
+ROUNDS = 2  # of sampling and searching, where lags fall after the cutoff
+TUNING_SCENARIOS = 12  # more made tuning slower and its forecasts no better
+SEARCH = {"ftol": 1e-4, "gtol": 1e-3, "maxfun": 30}
 
 
 def tune_ql(lagged: LaggedHistory, scenarios: int, size: int) -> Array:
@@ -69,7 +71,7 @@ def _tune_day(lagged: LaggedHistory, outcome: Array, scenarios: int, size: int) 
             by_slot = np.tile(h, (history.slots, 1))
             by_row = dict.fromkeys((history.row - 1, history.row), by_slot)
             rng = np.random.default_rng(history.day.toordinal())
-            conditions = simulate(lagged, by_row, scenarios, size, rng)
+            conditions = simulate(lagged, by_row, min(scenarios, TUNING_SCENARIOS), size, rng)
         return QlObjective(samples, conditions, outcome, size)
 
     best = np.full(len(lagged.variables), START)
@@ -105,7 +107,7 @@ class QlObjective:
             loss, gradient = self(log_h)
             return (np.log(loss), gradient / loss) if loss > 0 else (-1000.0, 0 * gradient)
 
-        return minimise(log_loss, start, ftol=1e-4, gtol=1e-3, maxfun=30)
+        return minimise(log_loss, start, SEARCH).bandwidths
 
     def __call__(self, log_h: Array) -> tuple[float, Array]:
         losses, gradients = zip(

@@ -45,7 +45,7 @@ class Samples:
     @cached_property
     def used(self) -> NDArray[np.bool_]:
         """(slots, variables)."""
-        return ~np.isnan(self.values).all(axis=2)
+        return np.asarray(~np.isnan(self.values).all(axis=2))
 
     def points(self, conditions: Array, slots: slice | int = slice(None)) -> Array:
         """The ranks of (slots, scenarios, variables − 1) conditioning values; NaN where unused."""
