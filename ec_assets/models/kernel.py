@@ -171,7 +171,8 @@ class GridKernel:
 def _powers(log_base: Array, count: int) -> Array:
     """`count` successive powers around the zeroth, as the second axis, found by doubling."""
     powers = np.empty((count, *log_base.shape))
-    powers[0], factor, done = np.exp(-(count // 2) * log_base), np.exp(log_base), 1
+    powers[0] = np.exp(-(count // 2) * log_base)
+    factor, done = np.exp(log_base * (count > 1)), 1
     while done < count:
         more = min(done, count - done)
         np.multiply(powers[:more], factor, out=powers[done : done + more])

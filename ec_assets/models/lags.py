@@ -36,6 +36,7 @@ class Variable(NamedTuple):
 
 LOAD = Variable(None)
 LAST_WEEK = Variable(None, 7 * DAY)
+TEMPERATURE = Variable("temperature")
 
 
 def error_table(errors: Array, history: History) -> Array:

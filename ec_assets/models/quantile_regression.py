@@ -14,11 +14,10 @@ from ec_assets.models.base import (
     scheduled_day,
 )
 from ec_assets.models.history import Array, History
-from ec_assets.models.lags import LAST_WEEK, Variable, error_table
+from ec_assets.models.lags import LAST_WEEK, TEMPERATURE, error_table
 from ec_assets.models.naive import last_week
 from ec_assets.models.regression_quantiles import regression_quantiles
 
-TEMPERATURE = Variable("temperature")
 MEDIAN = len(LEVELS) // 2
 MIN_CLUSTER_DAYS = 3  # with fewer, the clusters share one regression
 

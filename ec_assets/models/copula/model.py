@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from ec_assets.models.base import Bandwidth, Distribution, Fit, TooLittleData, scheduled_day
+from ec_assets.models.base import Bandwidth, Distribution, Fit, scheduled_day
 from ec_assets.models.copula.density import distribution, needs_scenarios, simulate
 from ec_assets.models.copula.ise import tune_ise
 from ec_assets.models.copula.ql import tune_ql
@@ -68,10 +68,7 @@ class CopulaModel:
         return fit
 
     def bandwidths(self, fit: Fit, history: History) -> list[Bandwidth]:
-        try:
-            samples = self._lagged(history).samples(history.day_off[history.row])
-        except TooLittleData:
-            return []
+        samples = self._lagged(history).samples(history.day_off[history.row])
         table = self._bandwidths(fit, history, samples, history.row)
         names = [variable.name for variable in self.variables]
         if self.bandwidth in ("ise", "ise-printed"):
