@@ -1,6 +1,7 @@
 """What the user can say about a file, where the file does not say it."""
 
 import codecs
+import re
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -19,8 +20,16 @@ def how_to_set(key: str, example: str | None = None) -> str:
     flag = "--" + key.replace("_", "-")
     if example is None:
         return f"{flag} ({key} = true in ec.toml)"
+    if example == "false":
+        return f"--no-{flag[2:]} ({key} = false in ec.toml)"
     plain = example.replace("/", "").replace("_", "").replace("-", "").isalnum()
     return f'{flag} {example if plain else repr(example)} ({key} = "{example}" in ec.toml)'
+
+
+def parse_duration(text: str) -> int | None:
+    """Seconds in "15min", "1 h", "PT30M" and the like."""
+    match = re.fullmatch(r"(?:PT)?(\d{1,5}) ?(s|m|h)(?:ec|in|our)?[a-z]{0,4}", text.strip(), re.I)
+    return match and int(match[1]) * {"s": 1, "m": 60, "h": 3600}[match[2].lower()]
 
 
 class FileOptions(BaseModel):
@@ -66,6 +75,14 @@ class MeterOptions(FileOptions):
     cumulative: bool | None = None
     meter: str | None = None
     meter_column: str | None = None
+    interval: str | None = None  # how long each reading lasts, where the rows are too few to tell
+
+    @field_validator("interval")
+    @classmethod
+    def _known_interval(cls, text: str | None) -> str | None:
+        if text is not None and not parse_duration(text):
+            raise ValueError(f'{text!r} is not a duration. Write it like "15min" or "1h"')
+        return text
 
     @field_validator("unit")
     @classmethod

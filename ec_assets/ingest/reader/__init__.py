@@ -1,53 +1,41 @@
-"""One reader for meter and weather files."""
+"""One reader for meter and weather files, in stages that each leave less open.
+
+containers, decode        the bytes of each file in an archive, and their encoding
+text, workbook, parquet   rows of cells; heading and preamble find the table among them
+time_columns, layout      which columns say when, who and how much, by `words`
+numbers, stamps, times    cells to values and instants
+timeline, steps, power    each meter's rows in order, their intervals, and net power in kW
+
+What a file leaves in doubt is never guessed: the error names the option that settles it.
+"""
 
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from ec_assets.errors import InputError
-from ec_assets.ingest.options import MeterOptions, WeatherOptions, how_to_set
-from ec_assets.ingest.readings import Findings, MeterFile, Readings, WeatherFile
+from ec_assets.ingest.options import MeterOptions, WeatherOptions
+from ec_assets.ingest.reader.log import Log
+from ec_assets.ingest.reader.meters import MeterReader
+from ec_assets.ingest.reader.weather import WeatherReader
+from ec_assets.ingest.readings import MeterFile, WeatherFile
 
 __all__ = ["read_meters", "read_weather"]
 
 
-def _frame(path: Path) -> pd.DataFrame:
-    try:
-        if path.suffix == ".parquet":
-            frame = pd.read_parquet(path)
-        else:
-            frame = pd.read_csv(path, dtype={"meter": str})
-        for name in {"timestamp", "issued_at"} & set(frame):
-            frame[name] = pd.to_datetime(frame[name], utc=True, format="ISO8601")
-        return frame.sort_values("timestamp")
-    except (OSError, ValueError, KeyError) as error:
-        raise InputError(f"{path}: cannot be read: {error}") from None
-
-
 def read_meters(
-    path: Path, options: MeterOptions, default_timezone: str | None = None
+    path: Path,
+    options: MeterOptions,
+    default_timezone: str | None = None,
+    default_step: int | None = None,
 ) -> MeterFile:
-    frame = _frame(path)
-    if options.unit not in ("W", "kW", "MW"):
-        raise InputError(f"{path}: no unit. Set {how_to_set('unit', 'kW')}.")
-    scale = {"W": 1e-3, "kW": 1.0, "MW": 1e3}[options.unit]
-    if "meter" in frame:
-        frame = frame.pivot(index="timestamp", columns="meter").droplevel(0, axis=1).reset_index()
-    start = pd.DatetimeIndex(frame.pop("timestamp")).as_unit("s").asi8
-    step = np.diff(start[:10]).min()
-    meters = {}
-    for name in frame:
-        kw = frame[name].to_numpy(float) * scale
-        known = np.isfinite(kw)
-        meters[name] = Readings(start[known], start[known] + step, kw[known])
-    return MeterFile(meters, Findings())
+    """Each meter's mean power, in kW. Raises InputError, and nothing else.
+
+    The defaults are the project's, for what neither the file nor the options say: the zone of its
+    clock, and the seconds that a reading lasts in a file of too few rows to show a step.
+    """
+    return MeterReader(Path(path), options, default_timezone, default_step, Log()).read()
 
 
 def read_weather(
     path: Path, options: WeatherOptions, default_timezone: str | None = None
 ) -> WeatherFile:
-    frame = _frame(path)
-    if "issued_at" not in frame:
-        frame.insert(1, "issued_at", pd.Series(pd.NaT, frame.index, "datetime64[s, UTC]"))
-    return WeatherFile(frame.sort_values(["issued_at", "timestamp"], ignore_index=True), Findings())
+    """The weather's variables by time, with `temperature` in °C. Raises only InputError."""
+    return WeatherReader(Path(path), options, default_timezone, Log()).read()

@@ -1,0 +1,215 @@
+"""Draft an `ec.toml` that fits the files in a folder."""
+
+import glob
+import json
+import os
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ec_assets.ingest.reader.log import listing
+from ec_assets.ingest.reader.survey import Survey, survey
+from ec_assets.ingest.reader.zone_guess import guess_zone
+
+_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".xlsx",
+    ".xlsm",
+    ".parquet",
+    ".pq",
+    ".gz",
+    ".zip",
+    ".bz2",
+    ".xz",
+    ".xls",
+    ".ods",
+)
+_OURS = ("store", "weather_archive", "node_modules", "site-packages", "__pycache__")
+_STEPS = (5, 6, 10, 12, 15, 20, 30, 60)
+_SAMPLE = 40  # files of a folder: if these are alike, the rest are taken to be
+
+_TEMPLATE = """\
+timezone = {timezone}  # of days, and of stamps without an offset{doubt}
+step = "{step}min"  # of the forecasts: 5 to 60 minutes, dividing an hour
+unit = "{unit}"  # of the results: W, kW or MW
+# holidays = "CH-VD"  # a country, or country-subdivision
+# extra_holidays = [2026-12-24]
+cutoff = "10:00"  # when forecasts are due, on the day before delivery
+models = ["ec-auto", "qr"]
+
+# `ec-assets inspect FILE` shows how a file is read. Its options are keys of these tables.
+{sources}
+# Without a hierarchy, "total" is the sum of all meters.
+# [hierarchy]
+# total = ["north", "meter_c"]
+# north = ["meter_a", "meter_b"]
+
+# [prices]  # of imbalance, for the day-ahead bid
+# short = 2.0
+# long = 1.0
+
+# [limits.total]  # for the risk of overload
+# import = 400
+# export = 250
+"""
+_NO_METERS = """\
+[[meters]]
+files = "meters/**/*"
+# unit = "kW"  # where the files do not give it: W, kW, MW, Wh, kWh or MWh
+# stamp = "end"  # where stamps mark the end of their interval
+"""
+_NO_WEATHER = """\
+# [[weather]]
+# files = "weather/**/*"  # timestamp, temperature, any other numbers
+"""
+
+
+@dataclass
+class Source:
+    pattern: str
+    surveys: list[Survey]
+    settings: tuple[str, ...]
+
+
+@dataclass
+class Draft:
+    text: str = ""
+    found: list[str] = field(default_factory=list)
+    to_do: list[str] = field(default_factory=list)
+
+
+def draft_project(folder: Path, timezone: str | None, unit: str | None) -> Draft:
+    draft = Draft()
+    sources = [s for paths in _groups(folder) for s in _sources(folder, paths, unit, draft)]
+    meters = [source for source in sources if not source.surveys[0].weather]
+    weather = [source for source in sources if source.surveys[0].weather]
+    surveys = [one for source in meters for one in source.surveys]
+    tables = [_table("meters", source, draft) for source in meters] or [_NO_METERS]
+    tables += [_table("weather", source, draft) for source in weather] or [_NO_WEATHER]
+    if not meters:
+        draft.to_do.append("Put your meter files in meters/.")
+    if not weather:
+        draft.to_do.append(
+            "If you have weather files, put them in weather/ and enable [[weather]]."
+        )
+
+    zone, sure = (timezone, True) if timezone else _zone(sources, draft)
+    draft.to_do.append("Set holidays to your country or region.")
+    draft.text = _TEMPLATE.format(
+        timezone=_toml(zone),
+        doubt="" if sure else ". TO DO: check it",
+        step=_step(surveys),
+        unit=_result_unit(surveys, unit),
+        sources="\n".join(tables),
+    )
+    return draft
+
+
+def _groups(folder: Path) -> list[list[Path]]:
+    """The files that could be inputs, by folder and ending."""
+    groups = defaultdict(list)
+    for parent, folders, names in os.walk(folder):
+        folders[:] = sorted(name for name in folders if name[0] != "." and name not in _OURS)
+        for path in (Path(parent, name) for name in sorted(names)):
+            hidden = path.name.startswith((".", "~$"))
+            if path.suffix.lower() in _SUFFIXES and not hidden and path.is_file():
+                groups[parent, path.suffix].append(path.relative_to(folder))
+    return list(groups.values())
+
+
+def _sources(folder: Path, paths: list[Path], unit: str | None, draft: Draft) -> list[Source]:
+    """One pattern if it fits all these files, so that later exports match too. Else one each."""
+    weather = {"meters": False, "weather": True}.get(paths[0].parts[0])
+    sample = paths[:: -(-len(paths) // _SAMPLE)]
+    surveys = {path: survey(folder / path, weather, unit) for path in sample}
+    if (
+        all(surveys.values())
+        and (settings := _shared_settings(list(surveys.values()), unit)) is not None
+    ):
+        pattern = Path(glob.escape(paths[0].parent.as_posix()), "*" + paths[0].suffix).as_posix()
+        return [Source(pattern, [one for one in surveys.values() if one], settings)]
+    sources = []
+    for path in paths:
+        if one := surveys[path] if path in surveys else survey(folder / path, weather, unit):
+            sources.append(
+                Source(glob.escape(path.as_posix()), [one], _shared_settings([one], unit) or ())
+            )
+        else:
+            draft.found.append(f"{path}: no table that can be read, so it is left out.")
+    return sources
+
+
+def _shared_settings(surveys: list[Survey | None], unit: str | None) -> tuple[str, ...] | None:
+    """The lines that suit every one of the files, or None if they need different ones."""
+    known = [one for one in surveys if one]
+    orders = {one.log.date_order for one in known} - {None}
+    order = next(iter(orders)) if len(orders) == 1 else None
+    each = [_settings(one, unit, order) for one in known]
+    dated = {line for lines in each for line in lines if "date_order" in line}
+    distinct = {
+        (one.weather, tuple(line for line in lines if line not in dated))
+        for one, lines in zip(known, each, strict=True)
+    }
+    if len(distinct) > 1 or (dated and len(orders) > 1):
+        return None
+    return (*distinct.pop()[1], *sorted(dated))
+
+
+def _settings(one: Survey, unit: str | None, order: str | None) -> list[str]:
+    lines = []
+    if one.log.looks_end_stamped:
+        lines.append('stamp = "end"  # they run from just after midnight to midnight')
+    for question in one.open_questions:
+        answer = {"unit": not one.weather and unit, "date_order": order}.get(question.key)
+        if question.key == "cumulative":
+            lines.append("cumulative = true  # the values only rise")
+        elif answer:
+            lines.append(f"{question.key} = {_toml(answer)}")
+        else:
+            lines.append(
+                f"# {question.key} = {_toml(question.example or '')}  # TO DO: the files leave it open"
+            )
+    return list(dict.fromkeys(lines))
+
+
+def _table(kind: str, source: Source, draft: Draft) -> str:
+    names = dict.fromkeys(name for one in source.surveys for name in one.meters)
+    draft.found.append(f"{source.pattern}: {kind}{' ' + listing(names, 5) if names else ''}.")
+    questions = {q.key: q for one in source.surveys for q in one.open_questions}
+    draft.to_do += [
+        f"Set {key} for {source.pattern}: {question.problem}"
+        for key, question in questions.items()
+        if any(line.startswith(f"# {key} ") for line in source.settings)
+    ]
+    draft.to_do += [one.error for one in source.surveys if one.error]
+    return "\n".join([f"[[{kind}]]", f"files = {_toml(source.pattern)}", *source.settings, ""])
+
+
+def _zone(sources: list[Source], draft: Draft) -> tuple[str, bool]:
+    surveys = sorted((one for source in sources for one in source.surveys), key=lambda s: s.weather)
+    zone, reason = guess_zone(surveys)
+    if reason is None:
+        draft.found.append(f"The files name the time zone {zone}.")
+    else:
+        draft.to_do.append(f"Check timezone. It is {zone} for now: {reason}.")
+    return zone, reason is None
+
+
+def _step(surveys: list[Survey]) -> int:
+    steps = Counter(one.step // 60 for one in surveys if one.step)
+    minutes = min(steps.most_common(1)[0][0], 60) if steps else 15
+    return minutes if minutes in _STEPS else 15
+
+
+def _result_unit(surveys: list[Survey], given: str | None) -> str:
+    units = {unit for one in surveys for unit in one.log.units} or {given or "kW"}
+    return "MW" if all(unit[0] in "MG" for unit in units) else "kW"
+
+
+def _toml(text: str) -> str:
+    return json.dumps(text.encode(errors="replace").decode(), ensure_ascii=False).replace(
+        "\x7f", "\\u007f"
+    )

@@ -1,0 +1,114 @@
+"""Turn a table with a day in each row into one with a reading in each row."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from ec_assets.errors import InputError
+from ec_assets.ingest.reader import cells
+from ec_assets.ingest.reader.log import Log
+from ec_assets.ingest.reader.table import Column, Table
+from ec_assets.ingest.reader.words import MEASURES, TIMES, phrase
+
+_FEWEST_SLOTS = 12
+_SLOTS_IN_A_DAY = {*range(23, 26), *range(46, 51), *range(92, 101), 144, 150, 288, 300}
+_CLOCKS = re.compile(
+    r"(\D*?)(\d\d?[AB]?[:.h]\d\d(?::\d\d)?(?: ?[AP]M| ?[AB]\b)?"
+    r"(?: ?(?:-|–|to|bis) ?\d\d?[AB]?[:.h]\d\d(?::\d\d)?(?: ?[AP]M| ?[AB]\b)?)?"
+    r"|\d\d? ?[AP]M|\d\d? ?- ?\d\d?(?!\d))(?:\.1)?(\D*)",
+    re.I,
+)
+_NUMBERED = re.compile(r"(\D*?)(\d{1,4}[AB]?)(\D*)", re.I)
+
+
+def one_reading_a_row(table: Table, log: Log) -> Table:
+    if len(table.columns) <= _FEWEST_SLOTS or not _has_days(table):
+        return table
+    slots = _slots(table, _CLOCKS) or _slots(table, _NUMBERED)
+    if not slots:
+        if len(table.columns) > 24 and not any(column.name for column in table.columns):
+            raise InputError("its rows are days, but no header gives the times. Add a header.")
+        return table
+    log.detect(f"Each row is a day, with {len(slots)} columns of readings.")
+    rows, count = len(table.lines), len(slots)
+    by_day = np.repeat(np.arange(rows), count)
+    slot = np.tile(np.arange(count, dtype=np.int32), rows)
+
+    first = next(iter(slots))
+    name, labels = _clock_labels(first, list(slots.values()))
+    clock = pa.DictionaryArray.from_arrays(slot, labels)
+    stacked = pa.chunked_array(
+        [chunk for column in slots for chunk in _same_type(column, first).chunks]
+    )
+    unit = first.says.unit or phrase(first.note).unit
+    kept = [_repeated(column, by_day) for column in table.columns if _describes(column, slots)]
+    columns = [
+        *kept,
+        Column(name, pa.chunked_array([clock]), labels[0]),
+        Column(
+            f"value [{unit}]" if unit else "value", stacked.take(slot * rows + by_day), first.first
+        ),
+    ]
+    return replace(table, columns=columns, lines=np.asarray(table.lines)[by_day])
+
+
+def _has_days(table: Table) -> bool:
+    """Whether no column has a time of day, which would make the numbered ones meters."""
+    for column in (*table.columns[:12], *table.columns[-3:]):
+        if column.says.has("hour", "period") and not re.search(r"\d", column.name):
+            if not column.says.has("duration") and len(column.sample) > 8:
+                return all(re.fullmatch(r"[^:]{8,}|.*\b0?0:00(:00)?Z?", t) for t in column.sample)
+        timed = re.search(r"\d:\d\d|^\d{10}", column.first) and not column.says.has("issued")
+        if timed and len({re.sub(r"^.*?(?=\d\d?:)|^\d{8}", "", t)[:5] for t in column.sample}) > 2:
+            if not column.says.has("point", "meter", "id", "account", "site"):
+                return False
+    return True
+
+
+def _slots(table: Table, pattern: re.Pattern[str]) -> dict[Column, str]:
+    """The columns named by a time of day or its number, with those labels."""
+    families: dict[tuple[str, str], dict[Column, str]] = {}
+    for column in table.columns:
+        if match := pattern.fullmatch(column.name):
+            around = phrase(f"{match[1]} {match[3]}")
+            short = len(around.words) == 1 and len((match[1] + match[3]).strip(" _[]()")) <= 2
+            if short or around.only(*MEASURES, *TIMES, "start", "end"):
+                families.setdefault((match[1], match[3]), {})[column] = match[2]
+    slots = max(families.values(), key=len, default={})
+    if pattern is _NUMBERED:
+        return slots if len(slots) in _SLOTS_IN_A_DAY else {}
+    return slots if len(slots) >= _FEWEST_SLOTS else {}
+
+
+def _clock_labels(first: Column, labels: list[str]) -> tuple[str, list[str]]:
+    """A header that tells the later stages how to read the labels, and the labels."""
+    side = "end" if first.says.has("end") else "start" if first.says.has("start") else ""
+    if labels[0].isdecimal() and len(labels[0]) < 4:
+        return "period", labels
+    midnight = re.compile(r"0?0[:.h]?00(:00)?|12(:00)? ?AM", re.I)
+    labels = labels[:1] + ["24:00" if midnight.fullmatch(text) else text for text in labels[1:]]
+    return f"{side} time".strip(), labels
+
+
+def _describes(column: Column, slots: dict[Column, str]) -> bool:
+    """Daily totals and peaks are not carried over to the readings."""
+    if column in slots or _CLOCKS.fullmatch(column.name) or cells.is_clock(column.first):
+        return False
+    says = column.says
+    return not cells.PLAIN_NUMBER.fullmatch(column.first) or (
+        says.has("point", "meter", "site", "id", "account", "kind", "date", "month", "year")
+        and not says.has("total", *MEASURES)
+    )
+
+
+def _repeated(column: Column, rows: np.ndarray) -> Column:
+    labels = column.labels
+    encoded = pa.DictionaryArray.from_arrays(labels.codes[rows], labels.texts)
+    return Column(column.name, pa.chunked_array([encoded]), column.first, column.note)
+
+
+def _same_type(column: Column, first: Column) -> pa.ChunkedArray:
+    typed = pa.types.is_floating(first.cells.type) or pa.types.is_integer(first.cells.type)
+    return column.cells.cast(pa.float64() if typed else pa.string())

@@ -1,0 +1,85 @@
+"""Find the encoding of a text file."""
+
+import codecs
+import re
+
+from ec_assets.ingest.reader import limits
+from ec_assets.ingest.reader.containers import NoTable, Part
+from ec_assets.ingest.reader.log import Log
+
+_MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WESTERN = "äöüßéèêëàâáãçñíìîïóòôõúùûåøæÄÖÜÉÅØÆÁÍÓÚÑ°º²³µ€£–’\xa0"
+# What each code page is mostly used to write. A few words are too little for statistics on whole
+# languages, but enough to see which page turns them into ordinary letters.
+_CODE_PAGES = {
+    "cp1252": _WESTERN,
+    "cp850": _WESTERN,
+    "mac_roman": _WESTERN,
+    "cp1250": "äöüéáíóúýôąćęłńśźżčďěňřšťůžőűăşţĄĆĘŁŃŚŹŻČĚŘŠŽÚ°",
+}
+
+
+def find_encoding(part: Part, stated: str | None, log: Log) -> str:
+    with part.open() as stream:
+        head = stream.read(4096)
+    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    if wide := marked or _unmarked_utf16(head):
+        log.detect(f"Text in {wide.upper()}.")
+        return wide
+    if b"\0" in head.rstrip(b"\0"):
+        raise NoTable("it is not text, a workbook or Parquet. Save the readings as CSV or .xlsx.")
+    if stated:
+        return stated
+    legacy = _first_invalid_utf8(part)
+    if legacy is None:
+        log.detect("Text in UTF-8.")
+        return "utf-8"
+    encoding = _code_page(head + b"\n" + legacy)
+    log.assume(f"Text is not UTF-8 and is read as {encoding}. If names look wrong, set encoding.")
+    return encoding
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    """Digits and separators leave every other byte zero."""
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _first_invalid_utf8(part: Part) -> bytes | None:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    with part.open() as stream:
+        while block := stream.read(limits.MAX_LINE_BYTES):
+            if len(block) == limits.MAX_LINE_BYTES and b"\n" not in block and b"\r" not in block:
+                limits.check(len(block) + 1, limits.MAX_LINE_BYTES, "bytes in a line")
+            try:
+                decoder.decode(block)
+            except UnicodeDecodeError as error:
+                return block[max(error.start - 100, 0) :][: 2**16]
+    return None
+
+
+def _code_page(sample: bytes) -> str:
+    words = b" ".join(set(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", sample)))
+
+    def ordinary(encoding: str) -> float:
+        text = words.decode(encoding, "replace")
+        special = [letter for letter in text if not letter.isascii()]
+        misplaced = len(re.findall("[a-z][À-Þ€£]|[a-z][²³°–\xa0][a-z]", text))
+        count = sum(letter in _CODE_PAGES[encoding] for letter in special) - misplaced
+        return count / max(len(special), 1)
+
+    best = max(_CODE_PAGES, key=ordinary)
+    if ordinary(best) > 0.7 and not re.search(rb"[\x80-\xff]{4}", words):
+        return best
+    from charset_normalizer import from_bytes  # slow to import, and rarely needed
+
+    others = ["cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030"]
+    guess = from_bytes(words, cp_isolation=[best, *others]).best()
+    return guess.encoding if guess else best

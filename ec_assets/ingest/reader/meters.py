@@ -1,0 +1,126 @@
+"""Read a meter file, stage by stage."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ec_assets.errors import InputError
+from ec_assets.ingest.options import MeterOptions, how_to_set
+from ec_assets.ingest.reader.channels import UNNAMED, find_channels
+from ec_assets.ingest.reader.layout import find_layout
+from ec_assets.ingest.reader.log import Log, listing, quote
+from ec_assets.ingest.reader.naming import source_name
+from ec_assets.ingest.reader.numbers import any_value, read_numbers
+from ec_assets.ingest.reader.power import PowerReader
+from ec_assets.ingest.reader.table import Table
+from ec_assets.ingest.reader.tables import naming, read_tables
+from ec_assets.ingest.reader.time_columns import TimeColumns
+from ec_assets.ingest.reader.times import TimeReader, Times
+from ec_assets.ingest.reader.zones import DAY, HOUR, show
+from ec_assets.ingest.readings import MeterFile, Readings
+
+
+@dataclass(frozen=True)
+class MeterReader:
+    path: Path
+    options: MeterOptions
+    default_zone: str | None
+    default_step: int | None
+    log: Log
+
+    def read(self) -> MeterFile:
+        with naming(self.path):
+            meters: dict[str, Readings] = {}
+            for found in read_tables(self.path, self.options, self.log, self._table):
+                for name, later in found.items():
+                    meters[name] = (
+                        self._merge(name, meters[name], later) if name in meters else later
+                    )
+            if not any(len(readings.kw) for readings in meters.values()):
+                self.log.warn("The file holds no readings.")
+            return MeterFile(self._renamed(meters), self.log.findings())
+
+    def _table(self, table: Table, when: TimeColumns) -> dict[str, Readings]:
+        options, log = self.options, self.log
+        layout = find_layout(table, when, options, log)
+        log.detect(f"Values are in {listing(column.name for column in layout.values)}.")
+        values = read_numbers(table, layout.values, options.decimal, log)
+        times = TimeReader(table, when, options, self.default_zone, log).read(any_value(values))
+        channels = find_channels(table, layout, options, log)
+        if UNNAMED in channels:
+            name = self._name(table, times)
+            if name in channels:
+                raise InputError(
+                    f"two of its meters would be named {quote(name)}. Rename the file."
+                )
+            channels[name] = channels.pop(UNNAMED)
+        by_column = dict(zip(layout.values, values, strict=True))
+        power = PowerReader(table, times, by_column, options, self.default_step, log)
+        meters = {name: power.read(name, its) for name, its in channels.items()}
+        if times.lengths is None and not (options.stamp or when.stamp.side or power.cumulative):
+            self._remark_on_stamps(times)
+        if not when.has_times:
+            log.warn("The file has dates but no times of day, so load is flat within each day.")
+        return meters
+
+    def _name(self, table: Table, times: Times) -> str:
+        if name := table.preamble.meter:
+            self.log.detect(f"The meter is {quote(name)}, by the lines above the table.")
+            return name
+        wall = times.wall[times.valid]
+        first, last = (
+            np.datetime64(int(t), "s").astype("datetime64[M]") for t in (wall.min(), wall.max())
+        )
+        months = [(day.year, day.month) for day in np.arange(first, last + 1).tolist()]
+        name = source_name(self.path, table, months)
+        if self.options.meter is None:
+            self.log.assume(
+                f"The file does not name its meter, so it is called {quote(name)} after the file. "
+                f"To rename it, set {how_to_set('meter', 'NAME')}."
+            )
+        return name
+
+    def _remark_on_stamps(self, times: Times) -> None:
+        if times.side == "end":
+            return
+        wall = np.unique(times.wall[times.valid])
+        fix = how_to_set("stamp", "end")
+        if len(wall) > 2 and wall[-1] % DAY == 0 and wall[0] % DAY == wall[1] - wall[0] <= HOUR:
+            self.log.looks_end_stamped = True
+            self.log.warn(
+                "Stamps are read as interval starts, but they run from just after midnight to "
+                f"midnight, as ends do. If they are ends, set {fix}."
+            )
+        else:
+            self.log.assume(f"Stamps mark the start of each interval. If not, set {fix}.")
+
+    def _merge(self, name: str, earlier: Readings, later: Readings) -> Readings:
+        """The same meter in two sheets or members: the later one wins where they overlap."""
+        if not len(later.kw):
+            return earlier
+        nearest = np.minimum(
+            np.searchsorted(later.end, earlier.start, side="right"), len(later.kw) - 1
+        )
+        hidden = (later.start[nearest] < earlier.end) & (later.end[nearest] > earlier.start)
+        if (differ := hidden & (later.kw[nearest] != earlier.kw)).any():
+            first = f"{quote(name)} at {show(earlier.start[differ.argmax()])}"
+            self.log.warn(
+                "Tables in the file disagree; the later one is used.", differ.sum(), first
+            )
+        start, end, kw = (
+            np.concatenate([getattr(earlier, part)[~hidden], getattr(later, part)])
+            for part in ("start", "end", "kw")
+        )
+        order = np.argsort(start, kind="stable")
+        return Readings(start[order], end[order], kw[order])
+
+    def _renamed(self, meters: dict[str, Readings]) -> dict[str, Readings]:
+        if self.options.meter is None:
+            return meters
+        if len(meters) > 1:
+            raise InputError(
+                f"--meter (meter in ec.toml) names one meter, but the file has {len(meters):,}: "
+                f"{listing(meters)}. Remove it, or set {how_to_set('column', 'NAME')}."
+            )
+        return {self.options.meter: readings for readings in meters.values()}

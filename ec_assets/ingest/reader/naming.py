@@ -1,0 +1,60 @@
+"""What a meter is called, when no column of ids says it."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path, PurePosixPath
+
+from ec_assets.ingest.reader import cells
+from ec_assets.ingest.reader.table import Table
+from ec_assets.ingest.reader.words import Phrase, month_number, phrase
+
+_EXTENSIONS = re.compile(r"(\.(csv|tsv|txt|dat|xls[xm]|parquet|pq|gz|zip|bz2|xz))+$", re.I)
+_EDITIONS = re.compile(  # at the end of a name
+    r"(?:[ _/-]*(?:\(\d{1,2}\)|(?<![^\W_])(?:(?:part|teil|rev)[ _-]?\d{1,4}|copy|kopie|copie|final"
+    r"|update[ds]?|fix(?:ed)?|correct(?:ed|ions?)|korrektur)))+[ _/-]*$",
+    re.I,
+)
+_GENERIC = re.compile(
+    r"|data|daten|exports?|downloads?|readings?|meters?|load|report|values|file"
+    r"|(?:sheet|tabelle|feuil|blad|foglio|hoja|ark|taul) ?\d*",
+    re.I,
+)
+
+
+def header_name(says: Phrase) -> str:
+    """The header as it is, but for a unit at its end, in brackets or after "in"."""
+    match = re.fullmatch(r"(.+?)\s*(?:[(\[]([^()\[\]]+)[)\]]|\sin (\w+))", says.text, re.S)
+    if match and (suffix := phrase(match[2] or match[3])).unit and suffix.only():
+        return match[1]
+    return says.text
+
+
+def source_name(path: Path, table: Table, months: Collection[tuple[int, int]]) -> str:
+    """The name of the sheet, the file or else the folder, without the dates that vary."""
+    path = path.absolute()
+    stems = [table.sheet, PurePosixPath(table.member).name, path.name]
+    names = [_undated(_EXTENSIONS.sub("", stem), months) for stem in stems]
+    folders = [*PurePosixPath(table.member).parts[-2::-1], *path.parts[-2:0:-1]]
+    folder = next((name for part in folders if (name := _undated(part, months))), "")
+    telling = [name for name in (*names, folder) if not _GENERIC.fullmatch(name)]
+    name = next(iter(telling), names[-1] or folder or "meter")
+    return name.encode(errors="replace").decode()
+
+
+def _undated(stem: str, months: Collection[tuple[int, int]]) -> str:
+    """Only the readings' own years and months count as dates, so that ids like 2001 stay."""
+    years, numbers = map(set, zip(*months, strict=True))
+    year = "|".join(str(y) for y in years)
+    near = "|".join(str(y + n) for y in years for n in (-1, 0, 1))
+    month, clock = "(?:0[1-9]|1[0-2])", r"(?:[T_ -]?\d\d[-_.:h]?\d\d(?:[-_.:]?\d\d)?Z?)?"
+    dates = (
+        rf"(?:19|20)\d\d([-_.]){month}\1\d\d{clock}|\d\d([-_.])\d\d\2(?:19|20)\d\d{clock}"
+        rf"|(?=(?:{near})){cells.COMPACT_DATE}{clock}|[0-3]\d{month}(?:{near})"
+        rf"|(?:{year})[-_. ]?(?:{month}|[QH][1-4]|K?W\d\d)|(?:{near})[-_.]{month}|(?:{year})"
+    )
+    stem = re.sub(rf"(?<!\d)(?:{dates})(?!\d)", "/", stem)
+    stem = re.sub(
+        r"[^\W\d_]{3,}", lambda word: "/" if month_number(word[0]) in numbers else word[0], stem
+    )
+    stem = re.sub(r"/[ _-]*(?:to|bis|au)[ _-]*/", "/", _EDITIONS.sub("/", stem))
+    return "_".join(filter(None, (piece.strip(" _-.") for piece in stem.split("/"))))

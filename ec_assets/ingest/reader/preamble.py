@@ -1,0 +1,96 @@
+"""What the lines above a table say about it."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+
+from ec_assets.ingest.reader.words import IDS, MEASURES, fold, phrase
+from ec_assets.ingest.reader.zones import fixed_zone, zone_named
+
+_ZONE_KEY = re.compile(
+    r"time.?zone|zeitzone|fuseau.*|tijdzone|fuso.*|zona.horaria|tidss?[zs]one?|tz"
+)
+
+
+@dataclass(frozen=True)
+class Preamble:
+    meter: str | None = None
+    unit: str | None = None
+    zone: str | None = None
+    direction: str | None = None
+
+    def contradicts(self, other: "Preamble") -> bool:
+        return any(
+            getattr(self, field.name) not in (None, getattr(other, field.name))
+            for field in fields(self)
+        )
+
+    def over(self, other: "Preamble") -> "Preamble":
+        """These facts, and the other's where these are silent."""
+        names = [field.name for field in fields(self)]
+        return Preamble(*(getattr(self, name) or getattr(other, name) for name in names))
+
+
+def read_preamble(rows: Sequence[Sequence[str]]) -> Preamble:
+    rows = [[cell.lstrip("# ") for cell in row] for row in rows if any(row)]
+    pairs = [(key.strip(" :"), value) for key, value in _pairs(rows) if key and value]
+    titles = [cells[0] for row in rows if len(cells := [cell for cell in row if cell]) == 1]
+    return Preamble(_meter(pairs), _unit(pairs, titles), _zone(pairs, titles), _direction(pairs))
+
+
+def _pairs(rows: Sequence[Sequence[str]]) -> Iterator[tuple[str, str]]:
+    """Keys and values: in a small table of their own, side by side, or as "key: value"."""
+    skip = False
+    for row, below in zip(rows, [*rows[1:], []], strict=False):
+        keys = [cell for cell in row if cell]
+        if skip:
+            skip = False
+        elif (
+            len(keys) > 1
+            and len(keys) >= sum(map(bool, below)) > 1
+            and not re.search(r"\d|:", "".join(keys))
+            and (len(keys) > 2 or all(phrase(key).known and not phrase(key).unit for key in keys))
+            and not any(phrase(cell).has(*IDS, "unit") for cell in below[:1])
+        ):
+            yield from zip(row, below, strict=False)
+            skip = True
+        else:
+            yield from zip(keys[::2], keys[1::2], strict=False)
+            for cell in keys:
+                if match := re.fullmatch(r"([^:=]+)[:=]\s*(.+)", cell):
+                    yield match[1], match[2]
+
+
+def _meter(pairs: list[tuple[str, str]]) -> str | None:
+    """A customer or an account may have several meters, so neither names one."""
+    for tag in ("point", "meter", "id"):
+        for key, value in pairs:
+            says = phrase(key)
+            if says.has(tag) and says.only(*IDS) and (tag != "id" or says.only("id")):
+                return value.lstrip("'") if re.fullmatch(r"'\d+", value) else value
+    return None
+
+
+def _unit(pairs: list[tuple[str, str]], titles: list[str]) -> str | None:
+    stated = [value for key, value in pairs if phrase(key).has("unit", "value")]
+    mentioned = [title for title in titles if not re.search(r"\d\s*[kMG]?W", title, re.I)]
+    for texts in (stated, mentioned):
+        if units := {phrase(text).unit for text in texts} - {None}:
+            return units.pop() if len(units) == 1 else None
+    return None
+
+
+def _zone(pairs: list[tuple[str, str]], titles: list[str]) -> str | None:
+    # An offset outranks a zone's name: Open-Meteo gives both, and keeps to the offset all year.
+    for key, value in pairs:
+        if re.fullmatch(r"utc.offset.seconds", key, re.I) and re.fullmatch(r"-?\d{1,5}", value):
+            return fixed_zone(int(value))
+    stated = [value for key, value in pairs if _ZONE_KEY.fullmatch(fold(key))]
+    stated += [title for title in titles if re.search(r"\b(?:in|en|are) \(?(?:UTC|GMT)", title)]
+    return next(filter(None, map(zone_named, stated)), None)
+
+
+def _direction(pairs: list[tuple[str, str]]) -> str | None:
+    said = [phrase(value) for _, value in pairs if phrase(value).only(*MEASURES)]
+    exports = any(says.has("export") for says in said)
+    return "export" if exports and not any(s.has("import", "consumption") for s in said) else None

@@ -1,0 +1,58 @@
+"""Cumulative registers: the energy of an interval is the rise between two readings."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ec_assets.ingest.reader.log import Log, NeedsOption, quote
+from ec_assets.ingest.reader.zones import DAY, show
+
+_MOST_FALLS = 0.2  # of the readings; a register that is reset daily has far fewer
+
+
+def looks_cumulative(instants: NDArray[np.int64], values: NDArray[np.float64]) -> bool:
+    """Whether the values only rise: for longer than any load does, or by very little."""
+    if (values[1:50] < values[:49][: len(values) - 1]).sum() > 3:
+        return False
+    known = np.isfinite(values)
+    rises = np.diff(values[known])
+    up = rises[rises > 0]
+    if len(up) < 8 or (rises < 0).sum() > 0.05 * len(up):
+        return False
+    slight = np.median(np.abs(values[known])) > 200 * np.median(up)
+    lasting = np.ptp(instants[known]) >= 0.9 * DAY and np.ptp(up) > 1e-6 * up.max()
+    return bool(slight or lasting)
+
+
+def mostly_rises(values: NDArray[np.float64]) -> bool:
+    rises = np.diff(values[np.isfinite(values)])
+    return bool((rises < 0).sum() <= max(_MOST_FALLS * len(rises), 2))
+
+
+def energy_between(instants: NDArray, values: NDArray, meter: str, log: Log) -> NDArray[np.float64]:
+    """The rise to each next reading; NaN across a reset, a dropout or a change of meter."""
+    if not mostly_rises(values):
+        raise NeedsOption(
+            f"the values of {quote(meter)} often fall, so they are not a cumulative register.",
+            "cumulative",
+            "false",
+        )
+    rises = np.diff(values)
+    falls = rises < 0
+    # After a dropout, the register leaps back to where it was.
+    last_fall = np.maximum.accumulate(np.where(falls, np.arange(len(rises)), 0))
+    returns = (
+        falls[last_fall] & (values[1:] >= values[last_fall]) & (values[:-1] < values[last_fall])
+    )
+    returns &= (rises >= -0.9 * rises[last_fall]) & (values[:-1] <= values[last_fall] / 2)
+    # A new meter may also begin far above the old one.
+    up = np.where((rises > 0) & ~returns, rises, 0)
+    count, total = np.cumsum(up > 0) - (up > 0), np.cumsum(up) - up
+    largest = np.maximum.accumulate(np.append(0, up))[:-1]
+    leaps = (count >= 4) & (rises * count > 1000 * total) & (rises > 100 * largest)
+
+    if (broken := falls | returns | leaps).any():
+        first = f"{quote(meter)} at {show(instants[broken.argmax()])}"
+        log.warn(
+            "Intervals in which a register was reset or replaced are left out.", broken.sum(), first
+        )
+    return np.where(broken, np.nan, rises)

@@ -1,0 +1,102 @@
+"""From a file to its tables, and from each table to a result."""
+
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+import pyarrow as pa
+
+from ec_assets.errors import InputError
+from ec_assets.ingest.options import FileOptions
+from ec_assets.ingest.reader.containers import NoTable, Part, parts
+from ec_assets.ingest.reader.day_rows import one_reading_a_row
+from ec_assets.ingest.reader.log import Log, NeedsOption, listing, quote
+from ec_assets.ingest.reader.parquet import parquet_table
+from ec_assets.ingest.reader.table import Table
+from ec_assets.ingest.reader.text import text_tables
+from ec_assets.ingest.reader.time_columns import TimeColumns, find_time_columns
+from ec_assets.ingest.reader.workbook import workbook_tables
+
+T = TypeVar("T")
+
+_NO_TABLE = (
+    "no readings were found. A table needs a column of dates and times, and one of numbers. "
+    "Export it again, or remove it."
+)
+_DAMAGED = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+
+
+def read_tables(
+    path: Path, options: FileOptions, log: Log, read: Callable[[Table, TimeColumns], T]
+) -> list[T]:
+    """Read each table. Beside interval readings, daily totals and notes are skipped."""
+    results, lesser = [], []
+    for found in _tables(path, options, log):
+        with naming(found.part):
+            table = one_reading_a_row(found, log)
+            when = find_time_columns(table, options)
+            if when and when.has_times and len(table.lines) > 1:
+                results.append(read(table, when))
+            else:
+                lesser.append((table, when))
+    if results:
+        for table, _ in lesser:
+            log.warn("Tables without times of day, or of one row, are skipped.", 1, table.place(0))
+        return results
+    for table, when in lesser:
+        with naming(table.part):
+            if when is None:
+                names = [column.name for column in table.columns]
+                problem = f"none of the columns {listing(names)} holds dates that can be read."
+                raise NeedsOption(problem, "time_column", "NAME", " if one does")
+            results.append(read(table, when))
+    if not results:
+        raise NoTable(_NO_TABLE)
+    return results
+
+
+@contextmanager
+def naming(place: str | Path) -> Iterator[None]:
+    """Put the file, or the part of it, in front of whatever goes wrong."""
+    try:
+        try:
+            yield
+        except MemoryError:
+            raise InputError("it does not fit in memory. Split it into smaller files.") from None
+        except (OSError, pa.ArrowException, UnicodeError, *_DAMAGED) as error:
+            if reason := getattr(error, "strerror", None):
+                raise InputError(f"it cannot be opened ({reason}). Check the path.") from None
+            detail = quote(str(error).partition("\n")[0])
+            raise InputError(f"it is damaged or cut short ({detail}). Export it again.") from None
+    except InputError as error:
+        if place:
+            error.args = (f"{place}: {error}",)
+        raise
+
+
+def _tables(path: Path, options: FileOptions, log: Log) -> Iterator[Table]:
+    for part in parts(path, log):
+        found = False
+        try:
+            with naming(part.member):
+                for table in _tables_of(part, options, log):
+                    found = True
+                    yield replace(table, member=part.member)
+        except NoTable:
+            if not part.member:
+                raise
+        if part.member and not found:
+            log.warn(f"Skipped {quote(part.member)}: no readings were found in it.")
+
+
+def _tables_of(part: Part, options: FileOptions, log: Log) -> Iterable[Table]:
+    if part.kind == "parquet":
+        return [parquet_table(part, log)]
+    if part.kind == "workbook":
+        return workbook_tables(part, options.sheet, log)
+    return text_tables(part, options.encoding, log)

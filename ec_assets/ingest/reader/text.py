@@ -1,0 +1,202 @@
+"""Tables in delimited text. Tidy files go through Arrow's parser, all others row by row."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from ec_assets.errors import InputError
+from ec_assets.ingest.reader import cells, limits
+from ec_assets.ingest.reader.containers import NoTable, Part
+from ec_assets.ingest.reader.decode import find_encoding
+from ec_assets.ingest.reader.heading import Heading, find_heading
+from ec_assets.ingest.reader.log import Log, NeedsOption
+from ec_assets.ingest.reader.rows import HEAD_ROWS, Numbered, columns_of, runs_across, tables_in
+from ec_assets.ingest.reader.table import Table
+
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_HEAD_CHARACTERS = 2**18
+
+
+def text_tables(part: Part, stated_encoding: str | None, log: Log) -> Iterator[Table]:
+    encoding = find_encoding(part, stated_encoding, log)
+    with _lines(part, encoding) as lines:
+        head = _head(lines)
+    separator = find_separator(head)
+    log.detect(f"Cells are separated by {_SEPARATORS[separator]}.")
+    if table := _tidy_table(part, encoding, head, separator):
+        yield table
+        return
+    with _lines(part, encoding) as lines:
+        yield from tables_in(split_lines(lines, separator, log), separator, log)
+
+
+@contextmanager
+def _lines(part: Part, encoding: str) -> Iterator[Iterator[str]]:
+    def bounded(text: io.TextIOWrapper) -> Iterator[str]:
+        while line := text.readline(limits.MAX_LINE_BYTES + 1):
+            limits.check(len(line), limits.MAX_LINE_BYTES, "bytes in a line")
+            yield line.lstrip("\ufeff")
+
+    try:
+        with part.open() as stream:
+            yield bounded(io.TextIOWrapper(stream, encoding))
+    except UnicodeError as error:
+        raise NeedsOption(
+            f"its text is not valid {encoding} ({getattr(error, 'reason', error)}).",
+            "encoding",
+            "latin-1",
+            ", or the encoding that it was saved in",
+        ) from None
+
+
+def _head(lines: Iterator[str]) -> list[str]:
+    head, size = [], 0
+    for line in islice(lines, HEAD_ROWS):
+        head.append(line)
+        size += len(line)
+        if size > _HEAD_CHARACTERS and len(head) >= 20:
+            break
+    text = "".join(head[:50]).strip("\0\n ")
+    if not text:
+        raise NoTable("it is empty. Export it again, or remove it.")
+    if re.match(r'<[?!]|<html|<table|\{\s*"|\[\s*\{', text, re.I):
+        raise NoTable("it is XML, HTML or JSON. Export the readings as CSV or .xlsx.")
+    return head
+
+
+def find_separator(head: list[str]) -> str:
+    """The separator that most often leaves a stamp in a cell of its own."""
+    if declared := re.fullmatch(r'"?sep=([\t;|,])"?[\t;,]*\s*', head[0], re.I):
+        return declared[1]
+    filled = [line for line in head if re.search(r"\d", line)] or head
+    lines = [_unwrapped(line[:2000]) for line in filled[-1 :: -max(len(filled) // 8, 1)]]
+
+    def score(separator: str) -> int:
+        rows = [re.sub('"[^"]*"', _shield, line).split(separator) for line in lines]
+        return sum(any(map(_is_stamp, (*row[:12], *row[-3:]))) + 1 for row in rows if len(row) > 1)
+
+    best = max("\t;|,", key=score)
+    return best if score(best) > len(lines) / 2 or score(" ") <= len(lines) else " "
+
+
+def _shield(quoted: re.Match[str]) -> str:
+    return re.sub("[\t;|,]", " ", quoted[0])
+
+
+def _is_stamp(cell: str) -> bool:
+    cell = cells.clean(cell)
+    written = (cells.is_dated(cell) and cell.count(",") <= 2) or cells.is_clock(cell)
+    return bool(written or (cells.DIGITS.fullmatch(cell) and len(cell) >= 8))
+
+
+def _unwrapped(line: str) -> str:
+    """A spreadsheet that took a whole line for one cell saves it in quotes."""
+    match = (
+        re.fullmatch(r'"((?:[^"]|"")*[\t;,](?:[^"]|"")*)"\s*', line) if line[:1] == '"' else None
+    )
+    return match[1].replace('""', '"') if match else line
+
+
+def split_lines(lines: Iterable[str], separator: str, log: Log) -> Iterator[Numbered]:
+    last = "\n"
+
+    def prepared() -> Iterator[str]:
+        nonlocal last
+        for last in lines:
+            yield _unwrapped(last.strip() if separator == " " else last)
+
+    reader = csv.reader(prepared(), delimiter=separator, skipinitialspace=True)
+    line, width = 1, 0
+    try:
+        for row in reader:
+            if reader.line_num > line and _swallowed_rows(row, separator):
+                raise csv.Error
+            if len(row) < width and not last.endswith("\n") and re.match(r'"?\d', last):
+                log.warn(f"The file ends in the middle of line {line}, which is left out.")
+            else:
+                yield line, row
+            line, width = reader.line_num + 1, len(row)
+    except csv.Error:
+        raise InputError(
+            f"a quote opened on line {line} is never closed, or a cell is too long. Mend that line."
+        ) from None
+
+
+def _swallowed_rows(row: list[str], separator: str) -> bool:
+    inner = (line for cell in row for line in cell.split("\n")[1:4] if separator in line)
+    return any(_is_stamp(cell) for line in inner for cell in line.split(separator)[:12])
+
+
+def _tidy_table(part: Part, encoding: str, head: list[str], separator: str) -> Table | None:
+    """The file's table, if it has only one, and nothing but rows of equal width follows."""
+    text = "".join(head)
+    if separator == " " or f'{separator} "' in text:
+        return None
+    try:
+        rows = list(csv.reader(head, delimiter=separator))
+    except csv.Error:
+        return None
+    heading = find_heading(rows) if len(rows) == len(head) and not runs_across(rows) else None
+    if not heading or len(heading.names) not in (0, len(first := rows[heading.first_row])):
+        return None
+    first = rows[heading.first_row]
+    quoted = '"' in "".join(head[heading.first_row :])
+    try:
+        arrays = _parse(part, encoding, heading, first, separator, quoted)
+    except (pa.ArrowInvalid, UnicodeError):
+        return None
+    columns = columns_of(heading, arrays, first)
+    if not _all_alike(columns[heading.anchor].labels.texts, heading):
+        return None
+    start = heading.first_row + 1
+    return Table(columns, range(start, start + len(arrays[0])), heading.preamble, separator)
+
+
+def _parse(
+    part: Part, encoding: str, heading: Heading, first: list[str], separator: str, quoted: bool
+) -> list[pa.ChunkedArray]:
+    limits.check_shape(1, len(first))
+    label = pa.dictionary(pa.int32(), pa.string())
+    types = {
+        str(n): pa.string() if not cell or cells.PLAIN_NUMBER.fullmatch(cell) else label
+        for n, cell in enumerate(first)
+    }
+    reading = arrow_csv.ReadOptions(
+        use_threads=False,
+        block_size=2**24,
+        skip_rows=heading.first_row,
+        column_names=list(types),
+        encoding="utf8" if encoding == "utf-8" else encoding,
+    )
+    parsing = arrow_csv.ParseOptions(
+        delimiter=separator, quote_char=quoted and '"', ignore_empty_lines=False
+    )
+    batches, count = [], 0
+    with part.open() as stream:
+        converting = arrow_csv.ConvertOptions(column_types=types)
+        for batch in arrow_csv.open_csv(stream, reading, parsing, converting):
+            count += len(batch)
+            limits.check_shape(count, len(first))
+            if quoted and any(map(_has_line_break, batch.columns)):
+                raise pa.ArrowInvalid("a quote may have swallowed rows")
+            batches.append(batch)
+    return pa.Table.from_batches(batches).columns
+
+
+def _has_line_break(array: pa.Array) -> bool:
+    texts = array.dictionary if pa.types.is_dictionary(array.type) else array
+    data = texts.buffers()[2]
+    return data is not None and re.search(b"[\r\n]", data) is not None
+
+
+def _all_alike(stamps: pa.Array, heading: Heading) -> bool:
+    """Whether no header or total hides among the stamps. Only those with no leading digit can."""
+    odd = stamps.filter(pc.invert(pc.ascii_is_decimal(pc.utf8_slice_codeunits(stamps, 0, 1))))
+    return all(not text or heading.is_stamp(text) for text in odd.to_pylist())

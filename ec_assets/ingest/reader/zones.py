@@ -1,0 +1,123 @@
+"""Time zones: their names in files, and the instants that a wall-clock time can mean."""
+
+import re
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+DAY = 86400
+HOUR = 3600
+
+# fmt: off
+_ABBREVIATIONS = {  # hours east of Greenwich
+    "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2,
+    "MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7,
+    "MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
+}
+_SEASONAL = {
+    "CET/CEST": "Europe/Brussels", "MEZ/MESZ": "Europe/Berlin", "EET/EEST": "Europe/Helsinki",
+    "WET/WEST": "Europe/Lisbon", "GMT/BST": "Europe/London", "EST/EDT": "America/New_York",
+    "CST/CDT": "America/Chicago", "MST/MDT": "America/Denver", "PST/PDT": "America/Los_Angeles",
+}
+# fmt: on
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?\??([-+−])(\d\d?)(?::?(\d\d))?(?::00)?")
+
+
+def parse_offset(text: str) -> int | None:
+    """Seconds east of Greenwich, from "+01:00", "UTC+1", "CEST" and the like."""
+    text = text.upper()
+    if text in _ABBREVIATIONS:
+        return _ABBREVIATIONS[text] * HOUR
+    match = _OFFSET.fullmatch(text)
+    if not match or int(match[2]) > 14 or int(match[3] or 0) > 59:
+        return None
+    return (int(match[2]) * HOUR + int(match[3] or 0) * 60) * (1 if match[1] == "+" else -1)
+
+
+def fixed_zone(seconds: int) -> str | None:
+    if abs(seconds) > 14 * HOUR:
+        return None
+    hours, minutes = divmod(abs(seconds) // 60, 60)
+    return f"UTC{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}" if seconds else "UTC"
+
+
+@lru_cache(maxsize=1024)
+def zone_named(text: str) -> str | None:
+    """The zone that a header or a note names beyond doubt.
+
+    A lone "CET", or "(UTC+01:00) Berlin", is as often written for clocks with summer time.
+    """
+    for name in re.findall(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+)+", text):
+        if name in _SEASONAL or _is_zone(name):
+            return _SEASONAL.get(name, name)
+    match = re.search(
+        r"(?:(?<![a-z])|(?-i:(?=UTC)))(?:utc|gmt)( ?[-+]\d[\d:]*)?(?![a-z])", text, re.I
+    )
+    if not match or re.match(r"\(.*\) +\w", text) or re.search("offset", text, re.I):
+        return None
+    offset = parse_offset(match[1].strip()) if match[1] else 0
+    return None if offset is None else fixed_zone(offset)
+
+
+def _is_zone(name: str) -> bool:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return False
+    return True
+
+
+def _tzinfo(zone: str) -> tzinfo:
+    offset = parse_offset(zone) if zone.startswith("UTC") else None
+    return ZoneInfo(zone) if offset is None else timezone(timedelta(seconds=offset))
+
+
+@lru_cache(maxsize=4096)
+def _changes(zone: str, year: int) -> list[tuple[int, int]]:
+    """The year's first instant and each change of the clocks in it, with the offset from then."""
+    info = _tzinfo(zone)
+
+    def offset(instant: int) -> int:
+        return int(
+            (datetime.fromtimestamp(instant, info).utcoffset() or timedelta()).total_seconds()
+        )
+
+    first, last = (int(datetime(y, 1, 1, tzinfo=UTC).timestamp()) for y in (year, year + 1))
+    changes = [(first, offset(first))]
+    for day in range(first, last, DAY):
+        if (new := offset(day + DAY)) != changes[-1][1]:
+            changes.append(
+                (next(t for t in range(day, day + DAY + 1, 900) if offset(t) == new), new)
+            )
+    return changes
+
+
+def offsets_at(instants: NDArray[np.int64], zone: str) -> NDArray[np.int64]:
+    if not len(instants):
+        return instants
+    first, last = (np.datetime64(int(t), "s").item().year for t in (instants.min(), instants.max()))
+    changes = np.array([c for year in range(first, last + 1) for c in _changes(zone, year)])
+    return changes[np.searchsorted(changes[:, 0], instants, side="right") - 1, 1]
+
+
+def localize(wall: NDArray[np.int64], zone: str) -> tuple[NDArray, NDArray, NDArray[np.bool_]]:
+    """The earlier and the later instant with this wall time, and where the clocks skip it.
+
+    The two differ only in a repeated hour. A skipped time is read by the clock before the change.
+    """
+    before, after = offsets_at(wall - DAY, zone), offsets_at(wall + DAY, zone)
+    early, late, skipped = wall - before, wall - before, np.zeros(len(wall), bool)
+    near = np.flatnonzero(before != after)
+    old, new = wall[near] - before[near], wall[near] - after[near]
+    is_old, is_new = offsets_at(old, zone) == before[near], offsets_at(new, zone) == after[near]
+    early[near] = np.where(is_new & ~is_old, new, old)
+    late[near] = np.where(is_new, new, old)
+    skipped[near] = ~is_old & ~is_new
+    return early, late, skipped
+
+
+def show(instant: int) -> str:
+    return f"{np.datetime64(int(instant), 's').item():%Y-%m-%d %H:%M} UTC"
