@@ -9,6 +9,8 @@ from pydantic import ValidationError
 
 from ec_assets.ingest import open_meteo
 from ec_assets.ingest.open_meteo import OpenMeteoSource, update_archive
+from ec_assets.ingest.options import WeatherOptions
+from ec_assets.ingest.reader import read_weather
 from ec_assets_tests.open_meteo_server import FORECAST_ERROR, OpenMeteoServer, observed
 
 NOW = datetime(2025, 3, 28, 8, 50, tzinfo=UTC)
@@ -45,9 +47,8 @@ def test_history_has_no_issue_time_and_the_forecast_has_the_fetch_time(update, t
     assert update(first_day=date(2023, 6, 1)) == []
     history, forecast = read(tmp_path, "history"), read(tmp_path, "forecast")
 
-    assert list(history) == ["timestamp", "issued_at", "temperature", "shortwave_radiation"]
+    assert list(history) == ["timestamp", "temperature", "shortwave_radiation"]
     assert list(history.timestamp) == hours("2023-05-31", "2025-03-22")  # the last whole day
-    assert history.issued_at.isna().all()
     assert list(history.temperature) == [
         observed("temperature_2m", stamp.timestamp()) for stamp in history.timestamp
     ]
@@ -57,6 +58,17 @@ def test_history_has_no_issue_time_and_the_forecast_has_the_fetch_time(update, t
         observed("temperature_2m", stamp.timestamp()) + FORECAST_ERROR
         for stamp in forecast.timestamp
     ]
+
+
+def test_the_archive_reads_like_any_weather_file(update, tmp_path):
+    update()
+    forecast, history = (
+        read_weather(path, WeatherOptions(), "Asia/Tokyo").table
+        for path in sorted(tmp_path.iterdir())
+    )
+    assert set(history) == set(forecast) == set(read(tmp_path))
+    assert history.issued_at.isna().all() and set(forecast.issued_at) == {NOW}
+    assert list(history.timestamp) == hours("2025-01-31", "2025-03-22")
 
 
 def test_nothing_is_fetched_again_within_a_quarter_of_an_hour(update, server):

@@ -237,7 +237,7 @@ class _Archive:
         table = pa.table(
             {
                 "timestamp": pa.array(_stamps(first, count), instant),
-                "issued_at": pa.array([issued_at] * count, instant),
+                **({"issued_at": pa.array([issued_at] * count, instant)} if issued_at else {}),
                 **{name: pa.array(values, pa.float64()) for name, values in hours.items()},
             }
         )
