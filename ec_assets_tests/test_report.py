@@ -227,17 +227,20 @@ def test_bandwidths_are_each_weekdays_latest(show):
 
 
 def test_flags_and_marks_are_shown_and_the_future_is_no_gap(show):
-    db, context = results()
+    db, context = results(["a", "b", "dead"])
     db.execute("""
+        DELETE FROM load WHERE node = 'dead';
         UPDATE load SET value = NULL, flag = 'gap' WHERE node = 'b' AND value < 144;
         UPDATE load SET value = 9000, flag = 'spike' WHERE node = 'b' AND value = 144;
         UPDATE forecasts SET quality = 'stale,fallback' WHERE node = 'b'
     """)
     page = show(db, dataclasses.replace(context, file_problems=["<b>x.csv</b> has no unit"]))
     assert rows(page, "#meters") == [
-        "b 94.7% 8 – – – 2 11 Jun 2025, 23:45",
-        "a 100.0% – – – – – 11 Jun 2025, 23:45",
+        "dead silent – –",
+        "b 8 missing, 2 spikes 94.7% 11 Jun 2025, 23:45",
+        "a 100.0% 11 Jun 2025, 23:45",
     ]
+    assert "1 meter has no reading at all" in text(page, "#quality-lead")
     assert "<b>x.csv</b> has no unit" in text(page, "#file-problems")
 
     page.click("#meters .link >> text=b")

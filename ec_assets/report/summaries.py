@@ -96,7 +96,8 @@ def bandwidths(results: Results) -> Table:
 def readings(results: Results, meters: list[str], timezone: str) -> Table:
     """Flags by meter, and [day since 1970, flagged steps, steps] for each day that has any.
 
-    Steps after the project's newest reading are the future, not gaps.
+    Steps after the project's newest reading are the future, not gaps. A meter that has long been
+    silent has no steps at all, and gets a row of nulls.
     """
     by_day = ", ".join(f"count(*) FILTER (flag = '{flag}') AS {flag}" for flag in FLAGS)
     in_all = ", ".join(f"sum({flag})::BIGINT AS {flag}" for flag in FLAGS)
@@ -111,7 +112,8 @@ def readings(results: Results, meters: list[str], timezone: str) -> Table:
               FROM load
               WHERE timestamp <= (SELECT max(timestamp) FROM load WHERE value IS NOT NULL)
               GROUP BY ALL)
-        JOIN nodes USING (node) SEMI JOIN (SELECT unnest($meters::VARCHAR[]) AS node) USING (node)
+        RIGHT JOIN (SELECT unnest($meters::VARCHAR[]) AS node) USING (node)
+        JOIN nodes USING (node)
         GROUP BY n ORDER BY n
         """,
         meters=meters,

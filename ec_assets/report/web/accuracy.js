@@ -3,6 +3,12 @@
 const COVERAGE_TOLERANCE = 0.05;
 const FEW_DAYS = 28;
 const UNSCORED = "No day of this node has been scored yet.";
+const METHODS = new Map([
+  ["direct", "Direct uses the node's own load."],
+  ["reconciled", "Reconciled draws on all levels and adds up."],
+  ["copula", "Copula links the parts' errors as they were linked in the past."],
+  ["independent", "Independent takes them as unrelated."],
+]);
 
 const skillOf = (score) => (score.qr_loss > 0 ? 1 - score.loss / score.qr_loss : NaN);
 const isBenchmark = (score) => models[score.m] === "qr" && (score.method ?? "direct") === "direct";
@@ -45,7 +51,7 @@ function accuracyInWords({ n, m }) {
   const skill = isBenchmark(score) ? NaN : skillOf(score);
   const comparison = `, ${percent(Math.abs(skill))} ${skill > 0 ? "less" : "more"} than the benchmark`;
   return [
-    `Over ${count(score.days, "day")}, ${models[m]} forecast ${nodes[n].name} with a loss of ${number(score.ql)} ${unit}`,
+    `Over ${count(score.days, "day")}, ${models[m]} had a loss of ${number(score.ql)} ${unit} for ${nodes[n].name}`,
     Number.isFinite(skill) && comparison, ". ",
     scoresOf(n).some(({ observed }) => observed) &&
       span("caution", "These scores use observed weather, which flatters them: a real forecast has only a weather forecast."),
@@ -63,7 +69,7 @@ function showDailyLoss({ n }) {
   const dates = [...new Set(scored.map(({ date }) => date))];
   if (dates.length < 2) return fill("daily-loss");
   const { box, x, y, root, add } = frame("daily-loss", {
-    height: 190,
+    height: 230,
     xRange: [dayNumber(dates[0]) - 0.5, dayNumber(dates.at(-1)) + 0.5],
     yTicks: ticks(extent([0, ...scored.map(({ ql }) => ql)]), 4),
     title: `Loss by day, ${unit}`,
@@ -83,22 +89,17 @@ function showDailyLoss({ n }) {
 }
 
 function methodName({ method, level }) {
-  const [name, meaning] = {
-    direct: ["Direct", "from the node's own load"],
-    reconciled: ["Reconciled", "all levels, made to add up"],
-    copula: [`From ${level}, copula`, "errors linked as in the past"],
-    independent: [`From ${level}, independent`, "errors taken as unrelated"],
-  }[method] ?? [`${method} ${level}`, ""];
-  return [name, span("small", meaning)];
+  return { direct: "Direct", reconciled: "Reconciled" }[method] ?? `From ${level}, ${method}`;
 }
 
 function showLevels({ n, m }) {
-  const order = ["direct", "reconciled", "copula", "independent"];
+  const order = [...METHODS.keys()];
   const rows = scoresOf(n)
     .filter((score) => score.m === m)
     .toSorted((a, b) => order.indexOf(a.method) - order.indexOf(b.method));
   const columns = [["Method", methodName], ...scoreColumns(() => rows)];
-  fill("levels", rows.length ? table(columns, rows) : empty(UNSCORED));
+  const meanings = [...new Set(rows.map(({ method }) => METHODS.get(method)))];
+  fill("levels", rows.length ? [table(columns, rows), footnote(meanings.join(" "))] : empty(UNSCORED));
 }
 
 function pooled(rows) {
@@ -122,7 +123,10 @@ function showGridScores() {
     .toSorted((a, b) => b.level - a.level || a.m - b.m);
   const peers = (row) => rows.filter(({ level }) => level === row.level);
   const levelName = (row) =>
-    row === peers(row)[0] && `L${row.level} · ${count(row.nodes, row.level > 1 ? "node" : "meter")}`;
+    row === peers(row)[0] && [
+      `L${row.level}`,
+      span("optional", ` · ${count(row.nodes, row.level > 1 ? "node" : "meter")}`),
+    ];
   fill("grid-scores", table([["Level", levelName], ["Model", modelName, "left"], ...scoreColumns(peers)], rows));
 }
 
@@ -164,8 +168,10 @@ function showCalibration({ n, m }) {
   fill(
     "coverage",
     table([["Model", modelName], ...intervals], rows),
-    scoredDays < FEW_DAYS &&
-      footnote(`Over only ${count(scoredDays, "day")}, chance alone moves these shares by several points.`),
+    footnote(
+      `Amber is more than ${100 * COVERAGE_TOLERANCE} points off. `,
+      scoredDays < FEW_DAYS && `Over only ${count(scoredDays, "day")}, chance alone can do that.`,
+    ),
   );
 }
 

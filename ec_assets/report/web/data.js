@@ -27,10 +27,11 @@ const sum = (items, value) => items.reduce((total, item) => total + value(item),
 
 const scores = records(data.scores);
 const issues = records(data.issues);
+const bandwidths = records(data.bandwidths);
 const readings = records(data.readings);
 const scoresOf = byNode(scores);
 const notesOf = byNode(records(data.notes));
-const bandwidthsOf = byNode(records(data.bandwidths));
+const bandwidthsOf = byNode(bandwidths);
 const outlooks = new Map(records(data.outlook).map((row) => [row.n, row]));
 
 const noteOf = (date, n, m) => notesOf(n).find((note) => note.date === date && note.m === m);

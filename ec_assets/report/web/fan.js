@@ -228,7 +228,7 @@ function showForecast(view) {
         "p",
         { id: "left-out" },
         `To keep this page small, it has this node's last ${available.length} of ${data.storedDays} days. `,
-        "For others, run ", html("code", {}, "ec-assets report --to DAY"), ".",
+        "For others, run ", html("code", {}, "ec-assets report --from DAY --to DAY"), ".",
       ),
   );
 }

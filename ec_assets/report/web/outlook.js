@@ -76,7 +76,7 @@ function rangeTile(name, quantity, baseUnit) {
   const [size, shownUnit] = larger && Math.abs(values[1]) >= 1e4 ? [1e3, larger] : [1, baseUnit];
   const [low, middle, high] = values.map((value) => number(value / size, values[1] / size));
   return outlook
-    ? tile(name, middle, shownUnit, `${low} to ${high}, nine times in ten`)
+    ? tile(name, middle, shownUnit, `90%: ${low} to ${high}`)
     : tile(name, NOTHING, "", "Not calculated for this day");
 }
 
@@ -86,18 +86,18 @@ function tiles() {
   const forecast = nodes.filter(latestNote);
   const marks = groupBy(forecast.flatMap((node) => marksOf(latestNote(node))), ([name]) => name);
   const marksInWords = [...marks].map(([name, all]) => `${name}: ${all.length}`).join(", ");
-  const held = "Readings in the 90% interval";
+  const held = "Inside the 90% interval";
   return [
     rangeTile(`Peak of ${top}`, "peak", unit),
     rangeTile(`Energy of ${top}`, "energy", `${unit}h`),
     score
-      ? tile(held, percent(score.picp_90), "", `For ${top}, over ${count(score.days, "day")}`)
+      ? tile(held, percent(score.picp_90), "", `Readings of ${top}, ${count(score.days, "day")}`)
       : tile(held, NOTHING, "", "No day has been scored yet"),
     tile(
-      "Forecasts on complete inputs",
+      "Nodes with all inputs",
       fixed(forecast.filter((node) => !isMarked(node)).length, 0),
       `of ${fixed(forecast.length, 0)}`,
-      marks.size ? span("caution", `Marked ${marksInWords}`) : `By ${models[0]}, none marked`,
+      marks.size ? span("caution", `Marked ${marksInWords}`) : `Forecast by ${models[0]}`,
     ),
   ];
 }

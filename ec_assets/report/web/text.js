@@ -13,6 +13,7 @@ const MARKS = new Map([
   ["short_history", ["short history", "It rests on less than four weeks of readings."]],
   ["stale", ["late readings", "The newest readings had not arrived by the cutoff."]],
   ["missing_weather", ["no weather", "The weather for this day was missing at the cutoff."]],
+  ["stale_weather", ["old weather", "The newest weather forecast was a day old or more."]],
   ["fallback", ["fallback", "The model could not be used, so this is a simple profile."]],
   ["inactive", ["inactive", "The meter has been silent for weeks and no longer counts in sums."]],
 ]);
