@@ -17,7 +17,10 @@ function skillCell(score) {
   const skill = skillOf(score);
   if (isBenchmark(score) || Number.isNaN(skill)) return NOTHING;
   if (Math.abs(skill) < 0.005) return "same";
-  return span(skill > 0 ? "good" : "danger", `${percent(Math.abs(skill))} ${skill > 0 ? "better" : "worse"}`);
+  return span(
+    skill > 0 ? "good" : "danger",
+    `${percent(Math.abs(skill))} ${skill > 0 ? "better" : "worse"}`,
+  );
 }
 
 function coverageCell(share, promised) {
@@ -43,7 +46,8 @@ function accuracyInWords({ n, m }) {
   if (!scores.length) {
     return [
       "A day is scored once its readings arrive. To score past days now, run ",
-      html("code", {}, "ec-assets run --from DAY --to DAY"), ".",
+      html("code", {}, "ec-assets run --from DAY --to DAY"),
+      ".",
     ];
   }
   const score = directScores(n).find((row) => row.m === m);
@@ -52,9 +56,13 @@ function accuracyInWords({ n, m }) {
   const comparison = `, ${percent(Math.abs(skill))} ${skill > 0 ? "less" : "more"} than the benchmark`;
   return [
     `Over ${count(score.days, "day")}, ${models[m]} had a loss of ${number(score.ql)} ${unit} for ${nodes[n].name}`,
-    Number.isFinite(skill) && comparison, ". ",
+    Number.isFinite(skill) && comparison,
+    ". ",
     scoresOf(n).some(({ observed }) => observed) &&
-      span("caution", "These scores use observed weather, which flatters them: a real forecast has only a weather forecast."),
+      span(
+        "caution",
+        "These scores use observed weather, which flatters them: a real forecast has only a weather forecast.",
+      ),
   ];
 }
 
@@ -83,7 +91,13 @@ function showDailyLoss({ n }) {
     free = at + 64;
   }
   for (const [m, notes] of [...groupBy(scored, (note) => note.m)].reverse()) {
-    add(line(notes.map(({ date, ql }) => [x(dayNumber(date)), y(ql)]), "", modelColour(m)));
+    add(
+      line(
+        notes.map(({ date, ql }) => [x(dayNumber(date)), y(ql)]),
+        "",
+        modelColour(m),
+      ),
+    );
   }
   fill("daily-loss", root);
 }
@@ -99,7 +113,10 @@ function showLevels({ n, m }) {
     .toSorted((a, b) => order.indexOf(a.method) - order.indexOf(b.method));
   const columns = [["Method", methodName], ...scoreColumns(() => rows)];
   const meanings = [...new Set(rows.map(({ method }) => METHODS.get(method)))];
-  fill("levels", rows.length ? [table(columns, rows), footnote(meanings.join(" "))] : empty(UNSCORED));
+  fill(
+    "levels",
+    rows.length ? [table(columns, rows), footnote(meanings.join(" "))] : empty(UNSCORED),
+  );
 }
 
 function pooled(rows) {
@@ -127,7 +144,10 @@ function showGridScores() {
       `L${row.level}`,
       span("optional", ` · ${count(row.nodes, row.level > 1 ? "node" : "meter")}`),
     ];
-  fill("grid-scores", table([["Level", levelName], ["Model", modelName, "left"], ...scoreColumns(peers)], rows));
+  fill(
+    "grid-scores",
+    table([["Level", levelName], ["Model", modelName, "left"], ...scoreColumns(peers)], rows),
+  );
 }
 
 function showReliability(rows, chosen) {
@@ -146,7 +166,10 @@ function showReliability(rows, chosen) {
     label(x(0.5), box.bottom + 36, "Quantile", centred),
     rule(x(0), y(0), x(1), y(1), "guide"),
     rows.toReversed().map(({ m, shares }) => {
-      const points = shares.map((share, i) => [x(data.calibrationPercents[i] / 100), y(share ?? NaN)]);
+      const points = shares.map((share, i) => [
+        x(data.calibrationPercents[i] / 100),
+        y(share ?? NaN),
+      ]);
       return line(points, "", `${modelColour(m)}; stroke-width: ${m === chosen ? 2.6 : 1.3}`);
     }),
   );

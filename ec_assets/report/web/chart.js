@@ -63,13 +63,17 @@ const through = (points) => points.map(([x, y]) => `${x.toFixed(1)},${y.toFixed(
 
 /** Points are [x, y]. The final "h0" turns a lone point into a dot. */
 function line(points, kind, style) {
-  const d = stretches(points).map((run) => `M${through(run)}h0`).join("");
+  const d = stretches(points)
+    .map((run) => `M${through(run)}h0`)
+    .join("");
   return d && svg("path", { d, class: `line ${kind}`, style });
 }
 
 /** Points are [x, lower, upper]. */
 function band(points, kind) {
   const outline = (run) => [...run, ...run.map(([x, , upper]) => [x, upper]).reverse()];
-  const d = stretches(points).map((run) => `M${through(outline(run))}Z`).join("");
+  const d = stretches(points)
+    .map((run) => `M${through(outline(run))}Z`)
+    .join("");
   return d && svg("path", { d, class: `band ${kind}` });
 }

@@ -31,9 +31,15 @@ function table(columns, rows) {
   const head = columns.map(([text, , kind]) => html("th", { scope: "col", class: kind }, text));
   const cells = (row) =>
     columns.map(([, content, kind], index) =>
-      index ? html("td", { class: kind }, content(row)) : html("th", { scope: "row" }, content(row)),
+      index
+        ? html("td", { class: kind }, content(row))
+        : html("th", { scope: "row" }, content(row)),
     );
-  const body = html("tbody", {}, rows.map((row) => html("tr", {}, cells(row))));
+  const body = html(
+    "tbody",
+    {},
+    rows.map((row) => html("tr", {}, cells(row))),
+  );
   const whole = html("table", {}, html("thead", {}, html("tr", {}, head)), body);
   return html("div", { class: "scroll" }, whole);
 }

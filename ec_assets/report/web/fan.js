@@ -1,6 +1,10 @@
 // The fan chart of one node, with its readings and limits.
 
-const BANDS = [[98, 1, 99], [90, 5, 95], [50, 25, 75]]; // the interval, and its two quantiles
+const BANDS = [
+  [98, 1, 99],
+  [90, 5, 95],
+  [50, 25, 75],
+]; // the interval, and its two quantiles
 const FLAG_WORDS = { stuck: "stuck", zero: "outage", spike: "spike", estimated: "estimated" };
 
 const trusted = (step) => (["ok", "estimated"].includes(step.flag) ? step.reading : NaN);
@@ -8,14 +12,21 @@ const suspect = (step) => Number.isFinite(step.reading) && Number.isNaN(trusted(
 const across = (steps, x, ...ys) => steps.map((step, i) => [x(i), ...ys.map((y) => y(step))]);
 
 function fanBand(steps, x, y, [interval, lower, upper]) {
-  const points = across(steps, x, (step) => y(step.q[lower]), (step) => y(step.q[upper]));
+  const points = across(
+    steps,
+    x,
+    (step) => y(step.q[lower]),
+    (step) => y(step.q[upper]),
+  );
   return band(points, `band-${interval}`);
 }
 
 /** A limit far from the load would flatten the curves, so it is named instead of drawn. */
 function loadRange(steps, bands) {
   const [, lower, upper] = bands[0];
-  const [low, high] = extent(steps.flatMap((step) => [step.q[lower], step.q[upper], trusted(step)]));
+  const [low, high] = extent(
+    steps.flatMap((step) => [step.q[lower], step.q[upper], trusted(step)]),
+  );
   const near = (limit) => limit > 2 * low - high && limit < 2 * high - low;
   const limits = steps.flatMap((step) => [step.importLimit, step.exportLimit]).filter(near);
   return extent([low, high, ...limits]);
@@ -30,14 +41,27 @@ function sparkline(steps) {
     "svg",
     { width, height, "aria-hidden": true },
     fanBand(steps, x, y, BANDS[1]),
-    line(across(steps, x, (step) => y(step.q[50])), "median"),
-    ["importLimit", "exportLimit"].map((key) => line(across(steps, x, (s) => y(s[key])), "limit")),
+    line(
+      across(steps, x, (step) => y(step.q[50])),
+      "median",
+    ),
+    ["importLimit", "exportLimit"].map((key) =>
+      line(
+        across(steps, x, (s) => y(s[key])),
+        "limit",
+      ),
+    ),
   );
 }
 
 /** Steps are evenly spaced, so a repeated hour is drawn twice and a skipped one not at all. */
 function timeAxis({ box, x }, steps) {
-  const byDay = [...groupBy(steps.map((step, i) => ({ ...step, i })), (step) => step.date).values()];
+  const byDay = [
+    ...groupBy(
+      steps.map((step, i) => ({ ...step, i })),
+      (step) => step.date,
+    ).values(),
+  ];
   const dayWidth = (box.right - box.left) / byDay.length;
   const everyHours = [3, 6, 12].find((hours) => (dayWidth * hours) / 24 > 48);
   const isTick = ({ time }) => time.slice(3, 5) === "00" && time.slice(0, 2) % everyHours === 0;
@@ -46,7 +70,9 @@ function timeAxis({ box, x }, steps) {
     const text = dayWidth > 84 ? name.join(" ") : name[0];
     return [
       index > 0 && rule(start, box.top, start, box.bottom),
-      day.filter(isTick).map((step) => label(x(step.i), box.bottom + 17, step.time.slice(0, 5), centred)),
+      day
+        .filter(isTick)
+        .map((step) => label(x(step.i), box.bottom + 17, step.time.slice(0, 5), centred)),
       label(start + dayWidth / 2, box.bottom + 35, text, {
         ...centred,
         class: index === byDay.length - 1 ? "strong" : null,
@@ -57,12 +83,18 @@ function timeAxis({ box, x }, steps) {
 
 function limitLines({ box, x, y }, steps) {
   const inside = (height) => (height >= box.top - 0.5 && height <= box.bottom + 0.5 ? height : NaN);
-  return [["importLimit", "Import"], ["exportLimit", "Export"]].map(([key, name]) => {
+  return [
+    ["importLimit", "Import"],
+    ["exportLimit", "Export"],
+  ].map(([key, name]) => {
     const limit = steps.at(-1)[key];
     const height = inside(y(limit));
     const text = `${name} limit ${exact(Math.abs(limit))} ${unit}`;
     return [
-      line(across(steps, x, (step) => inside(y(step[key]))), "limit"),
+      line(
+        across(steps, x, (step) => inside(y(step[key]))),
+        "limit",
+      ),
       Number.isFinite(height) && label(box.left + 6, height - 6, text, { class: "limit-label" }),
     ];
   });
@@ -72,7 +104,8 @@ function suspectDots({ box, x, y }, steps) {
   const clamped = (value) => Math.min(Math.max(y(value), box.top), box.bottom);
   return steps.map(
     (step, i) =>
-      suspect(step) && svg("circle", { cx: x(i), cy: clamped(step.reading), r: 2.5, class: "dot flagged" }),
+      suspect(step) &&
+      svg("circle", { cx: x(i), cy: clamped(step.reading), r: 2.5, class: "dot flagged" }),
   );
 }
 
@@ -146,8 +179,14 @@ function drawFan(steps, description) {
   chart.add(
     timeAxis(chart, steps),
     BANDS.map((interval) => fanBand(steps, x, y, interval)),
-    line(across(steps, x, (step) => y(step.q[50])), "median"),
-    line(across(steps, x, (step) => y(trusted(step))), "measured"),
+    line(
+      across(steps, x, (step) => y(step.q[50])),
+      "median",
+    ),
+    line(
+      across(steps, x, (step) => y(trusted(step))),
+      "measured",
+    ),
     suspectDots(chart, steps),
     limitLines(chart, steps),
   );
@@ -166,7 +205,10 @@ function drawFan(steps, description) {
 }
 
 function limitsInWords(note) {
-  const limits = [["import", note.import_limit], ["export", note.export_limit]];
+  const limits = [
+    ["import", note.import_limit],
+    ["export", note.export_limit],
+  ];
   return limits
     .filter(([, limit]) => limit != null)
     .map(([kind, limit]) => `the ${kind} limit of ${exact(limit)} ${unit}`)
@@ -206,9 +248,11 @@ function daysShown({ n, day, spanDays }) {
 function showFamily(node) {
   const children = nodes.filter((other) => other.parent === node.n).length;
   const parent = nodes[node.parent];
+  const remainder = node.name === `${parent?.name}:unmetered`;
+  const leaf = remainder ? "Losses and unmetered load" : "Meter";
   fill(
     "family",
-    children ? `Level ${node.level}, the sum of ${count(children, "node")}` : "Meter",
+    children ? `Level ${node.level}, the sum of ${count(children, "node")}` : leaf,
     parent && [" in ", nodeLink(parent)],
   );
 }
@@ -222,13 +266,17 @@ function showForecast(view) {
   drawFan(steps, `Forecast of ${nodes[n].name} by ${models[m]} for ${longDate(day.date)}`);
   fill(
     "fan-facts",
-    note ? dayFacts(day, note) : html("p", {}, `${models[m]} made no forecast of this node for this day.`),
+    note
+      ? dayFacts(day, note)
+      : html("p", {}, `${models[m]} made no forecast of this node for this day.`),
     available.length < data.storedDays &&
       html(
         "p",
         { id: "left-out" },
         `To keep this page small, it has this node's last ${available.length} of ${data.storedDays} days. `,
-        "For others, run ", html("code", {}, "ec-assets report --from DAY --to DAY"), ".",
+        "For others, run ",
+        html("code", {}, "ec-assets report --from DAY --to DAY"),
+        ".",
       ),
   );
 }

@@ -23,8 +23,12 @@ const variableName = (row) => row.variable.replaceAll("_", " ");
 
 /** A tick for each node's bandwidth on a log axis, so that an unusual node stands out. */
 function bandwidthSpread(own) {
-  const typical = (row) => sum(row.values, (value) => Math.log10(value || 1e-4)) / row.values.length;
-  const all = groupBy(bandwidths.filter(({ m }) => m === own[0].m), ({ variable }) => variable);
+  const typical = (row) =>
+    sum(row.values, (value) => Math.log10(value || 1e-4)) / row.values.length;
+  const all = groupBy(
+    bandwidths.filter(({ m }) => m === own[0].m),
+    ({ variable }) => variable,
+  );
   const [low, high] = extent([-2, 0, ...own.flatMap((row) => all.get(row.variable).map(typical))]);
   const [first, last] = [Math.floor(low), Math.ceil(high)];
   const [width, bottom] = [$("bandwidth-spread").clientWidth, 28 + 26 * own.length];
@@ -58,8 +62,13 @@ function showBandwidths({ n, m }) {
   if (!rows.length) {
     return fill("bandwidth-table", empty(`${models[m]} has no bandwidths for this node.`));
   }
-  const weekdays = WEEKDAYS.map((name, weekday) => [name.slice(0, 3), (row) => bandwidthCell(row, weekday)]);
-  const tuned = present(rows.map((row) => row.tuned_on)).sort().at(-1);
+  const weekdays = WEEKDAYS.map((name, weekday) => [
+    name.slice(0, 3),
+    (row) => bandwidthCell(row, weekday),
+  ]);
+  const tuned = present(rows.map((row) => row.tuned_on))
+    .sort()
+    .at(-1);
   fill(
     "bandwidth-table",
     table([["Variable", variableName], ...weekdays], rows),
@@ -95,8 +104,13 @@ const soundShare = (ok, steps) => percent(Math.floor((1000 * ok) / steps) / 1000
 
 function meterName(meter) {
   const node = nodes[meter.n];
-  const faults = FAULTS.filter(([flag]) => meter[flag]).map(([flag, ...words]) => count(meter[flag], ...words));
-  return [latest ? nodeLink(node) : node.name, span("small", meter.latest ? faults.join(", ") : "silent")];
+  const faults = FAULTS.filter(([flag]) => meter[flag]).map(([flag, ...words]) =>
+    count(meter[flag], ...words),
+  );
+  return [
+    latest ? nodeLink(node) : node.name,
+    span("small", meter.latest ? faults.join(", ") : "silent"),
+  ];
 }
 
 function meterColumns(period) {
@@ -113,14 +127,21 @@ function meterColumns(period) {
 
 function qualityInWords(live, period) {
   const [affected, silent] = [live.filter(flaggedSteps).length, readings.length - live.length];
-  const sound = soundShare(sum(live, ({ ok }) => ok), sum(live, ({ steps }) => steps));
-  const newest = live.map((meter) => meter.latest).sort().at(-1);
+  const sound = soundShare(
+    sum(live, ({ ok }) => ok),
+    sum(live, ({ steps }) => steps),
+  );
+  const newest = live
+    .map((meter) => meter.latest)
+    .sort()
+    .at(-1);
   return [
     `From ${shortDate(isoDate(period[0]))} to the newest reading, on ${moment(newest)}, `,
     affected
       ? `${sound} of the readings are sound. The others come from ${count(affected, "meter")}. `
       : `${silent ? "the meters that report have" : "there is"} no missing or suspect reading. `,
-    silent > 0 && span("caution", `${count(silent, "meter has", "meters have")} no reading at all.`),
+    silent > 0 &&
+      span("caution", `${count(silent, "meter has", "meters have")} no reading at all.`),
   ];
 }
 

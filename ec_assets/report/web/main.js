@@ -20,18 +20,21 @@ async function change(choice = {}) {
 }
 
 /** Go to a node's chart from elsewhere on the page. */
-async function open(node) {
+async function goTo(node) {
   await change({ n: node.n });
   $("forecast-title").focus({ preventScroll: true });
   $("forecast").scrollIntoView({ block: "nearest" });
 }
 
 /** Choose from the list, which on a wide screen is beside the chart and keeps the focus. */
-const pick = (node) => (narrow() ? open(node) : change({ n: node.n }));
+const pick = (node) => (narrow() ? goTo(node) : change({ n: node.n }));
 
 function showControls() {
   const available = daysOf(view.n);
-  fill("day", available.toReversed().map(({ date }) => option(date, shortDate(date))));
+  fill(
+    "day",
+    available.toReversed().map(({ date }) => option(date, shortDate(date))),
+  );
   enable($("earlier"), view.day !== available[0]);
   enable($("later"), view.day !== latest);
   $("day").value = view.day.date;
@@ -50,7 +53,10 @@ function setUpControls() {
     return html("optgroup", { label: level > 1 ? `Level ${level}` : "Meters" }, options);
   });
   fill("node", levels);
-  fill("model", models.map((name, m) => option(m, name)));
+  fill(
+    "model",
+    models.map((name, m) => option(m, name)),
+  );
 
   const move = (by) => () => {
     const available = daysOf(view.n);

@@ -9,7 +9,7 @@ const isAtRisk = (node) => riskOf(node) >= AT_RISK;
 const isMarked = (node) => marksOf(latestNote(node)).length > 0;
 
 function nodeLink(node) {
-  return html("button", { class: "link", click: () => open(node) }, html("bdi", {}, node.name));
+  return html("button", { class: "link", click: () => goTo(node) }, html("bdi", {}, node.name));
 }
 
 /** The nodes at risk, likeliest first, and then the others from the top of the tree down. */
@@ -27,14 +27,20 @@ function dateline() {
 function riskStory(atRisk) {
   const [worst] = atRisk;
   const [note, outlook] = [latestNote(worst), outlooks.get(worst.n)];
-  const exporting = outlook.p_over_export > outlook.p_over_import;
-  const both = outlook.p_over_export > 0 && outlook.p_over_import > 0;
-  const limits = both ? note : exporting ? { export_limit: note.export_limit } : { import_limit: note.import_limit };
+  const limits = {
+    import_limit: outlook.p_over_import > 0 ? note.import_limit : null,
+    export_limit: outlook.p_over_export > 0 ? note.export_limit : null,
+  };
   return [
-    atRisk.length > 1 ? `${atRisk.length} nodes may pass their limits` : "One node may pass its limit",
+    atRisk.length > 1
+      ? `${atRisk.length} nodes may pass their limits`
+      : "One node may pass its limit",
     [
-      "The chance that ", nodeLink(worst), ` passes ${limitsInWords(limits)} is ${chance(note.risk)}`,
-      outlook.riskiest && `, most likely around ${outlook.riskiest.slice(11)}`, ".",
+      "The chance that ",
+      nodeLink(worst),
+      ` passes ${limitsInWords(limits)} is ${chance(note.risk)}`,
+      outlook.riskiest && `, most likely around ${outlook.riskiest.slice(11)}`,
+      ".",
     ],
   ];
 }
@@ -45,7 +51,8 @@ function story(order) {
   if (atRisk.length) return riskStory(atRisk);
   const limited = nodes.filter((node) => riskOf(node) !== null);
   if (limited.length) {
-    const who = limited.length > 1 ? `each of the ${limited.length} nodes that have` : "the node that has";
+    const who =
+      limited.length > 1 ? `each of the ${limited.length} nodes that have` : "the node that has";
     return [
       "No node is likely to pass its limit",
       `The chance is below ${percent(AT_RISK)} for ${who} one.`,
@@ -55,7 +62,11 @@ function story(order) {
   const [highest] = steps.toSorted((a, b) => b.q[50] - a.q[50]);
   return [
     highest ? `Load is expected to peak around ${highest.time}` : "Load forecast",
-    ["Give nodes ", html("code", {}, "limits"), " in ec.toml to see the chance that they pass them."],
+    [
+      "Give nodes ",
+      html("code", {}, "limits"),
+      " in ec.toml to see the chance that they pass them.",
+    ],
   ];
 }
 
@@ -84,8 +95,11 @@ function tiles() {
   const top = nodes[0].name;
   const score = directScores(0).find(({ m }) => m === 0);
   const forecast = nodes.filter(latestNote);
-  const marks = groupBy(forecast.flatMap((node) => marksOf(latestNote(node))), ([name]) => name);
-  const marksInWords = [...marks].map(([name, all]) => `${name}: ${all.length}`).join(", ");
+  const marks = groupBy(
+    forecast.flatMap((node) => marksOf(latestNote(node))),
+    ([name]) => name,
+  );
+  const marksInWords = [...marks].map(([name, all]) => `${all.length} marked ${name}`).join(", ");
   const held = "Inside the 90% interval";
   return [
     rangeTile(`Peak of ${top}`, "peak", unit),
@@ -97,7 +111,7 @@ function tiles() {
       "Nodes with all inputs",
       fixed(forecast.filter((node) => !isMarked(node)).length, 0),
       `of ${fixed(forecast.length, 0)}`,
-      marks.size ? span("caution", `Marked ${marksInWords}`) : `Forecast by ${models[0]}`,
+      marks.size ? span("caution", marksInWords) : `Forecast by ${models[0]}`,
     ),
   ];
 }
@@ -105,13 +119,16 @@ function tiles() {
 function riskTag(node) {
   const risk = riskOf(node);
   if (risk === null) return span("tag calm", NOTHING);
-  return span(`tag ${risk >= LIKELY ? "danger" : risk >= AT_RISK ? "caution" : "calm"}`, chance(risk));
+  return span(
+    `tag ${risk >= LIKELY ? "danger" : risk >= AT_RISK ? "caution" : "calm"}`,
+    chance(risk),
+  );
 }
 
 function nodeRow(node) {
   const [note, peak] = [latestNote(node), outlooks.get(node.n)?.peak_q50];
   const marks = marksOf(note).map(([name]) => name);
-  const detail = [!note && "no forecast", peak != null && `peak ${number(peak)} ${unit}`, marks];
+  const detail = [!note && "no forecast", marks, peak != null && `peak ${number(peak)} ${unit}`];
   return html(
     "button",
     { class: "row", "data-n": node.n, "aria-current": node.n === view.n, click: () => pick(node) },
@@ -134,13 +151,27 @@ function setUpOutlook() {
   fill("tiles", tiles());
 
   const heading = () =>
-    html("div", { class: "row row-head small" }, ["Node", shortDate(latest.date), "Over limit"].map((text) => span(null, text)));
+    html(
+      "div",
+      { class: "row row-head small" },
+      ["Node", shortDate(latest.date), "Over limit"].map((text) => span(null, text)),
+    );
   const setRows = pagedList("node-list", narrow() ? 5 : 8, (page) =>
-    html("div", {}, heading(), html("ul", { class: "rows" }, page.map((node) => html("li", {}, nodeRow(node))))),
+    html(
+      "div",
+      {},
+      heading(),
+      html(
+        "ul",
+        { class: "rows" },
+        page.map((node) => html("li", {}, nodeRow(node))),
+      ),
+    ),
   );
   const filters = { all: () => true, risk: isAtRisk, marked: isMarked };
   const refresh = () =>
     setRows(order.filter(filters[$("filter").value]).filter((node) => matches(node, $("search"))));
+  $("nodes").hidden = nodes.length === 1;
   $("search").oninput = $("filter").onchange = refresh;
   refresh();
 }
