@@ -169,9 +169,8 @@ def _settings(one: Survey, unit: str | None, order: str | None) -> list[str]:
         elif answer:
             lines.append(f"{question.key} = {_toml(answer)}")
         else:
-            lines.append(
-                f"# {question.key} = {_toml(question.example or '')}  # TO DO: the files leave it open"
-            )
+            example = _toml(question.example or "")
+            lines.append(f"# {question.key} = {example}  # TO DO: the files leave it open")
     return list(dict.fromkeys(lines))
 
 

@@ -111,8 +111,8 @@ def _spikes(values: NDArray, hour: int) -> NDArray[np.bool_]:
 
     def ceiling(series: NDArray) -> NDArray:
         usual = highest_first(_rolling(np.fmax, series, day))[:, _SPIKE_RANK - 1]
-        sustained = _rolling(np.fmax, _rolling(np.minimum, series, brief + 1), day)[at]
-        return np.fmax(usual, sustained)
+        sustained = _rolling(np.minimum, series, brief + 1)
+        return np.fmax(usual, _rolling(np.fmax, sustained, _HABIT_DAYS * day)[at])
 
     jumps, high, low = highest_first(daily_jump), ceiling(values), -ceiling(-values)
     margin = _SPIKE_MARGIN * np.maximum(high - low, 0.2 * np.maximum(high, -low))

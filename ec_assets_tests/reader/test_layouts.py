@@ -30,6 +30,7 @@ def serial(stamp):
     return (stamp.replace(tzinfo=None) - datetime(1899, 12, 30)) / timedelta(1)
 
 
+# ruff: noqa: E501  (a layout is easier to read on one line, as it stands in its file)
 # fmt: off
 # Header, a function from a reading to its lines, and the options beside the time zone.
 LAYOUTS = {

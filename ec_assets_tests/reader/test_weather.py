@@ -12,6 +12,7 @@ from ec_assets_tests.reader.exports import AUTUMN, ZONE, comma, readings, write
 TRUTH = readings(AUTUMN, 60)  # whose `kw` stands for degrees Celsius here
 SUMMER = timezone(timedelta(hours=2))
 
+# ruff: noqa: E501  (a layout is easier to read on one line, as it stands in its file)
 # fmt: off
 LAYOUTS = {
     "clean": ("timestamp,temperature,irradiance", lambda r: f"{r.start.isoformat()},{r.kw},0", ["irradiance"]),

@@ -1,6 +1,7 @@
 """The look of single cells. The patterns suit both Python's `re` and Arrow's RE2."""
 
 import re
+import unicodedata
 
 _NAME = r"[A-Za-zÀ-ÿ]{3,10}"
 _YEAR = r"(?:\d{4}|\d\d)"
@@ -12,6 +13,7 @@ WRITTEN_DATE = (
     rf"|\d{{4}}[-/ ]{_NAME}[-/ ]\d\d?"
 )
 COMPACT_DATE = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01])"
+COMPACT_STAMP = re.compile(rf"{COMPACT_DATE}(?:\d\d){{0,3}}")
 WEEKDAY = r"(?:[A-Za-zÀ-ÿ]{2,12}\.?,? +)??"
 
 _TAIL = r"(?:[T ,_:.-][^;|\t]*|Z|[+]\d\d:?\d\d)?"
@@ -55,6 +57,8 @@ def is_clock(text: str) -> bool:
 
 def clean(text: str) -> str:
     """Without padding, or the wrapping ="007" by which exports keep Excel from dropping zeros."""
+    if not text.isascii():  # texts that look the same are the same
+        text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
     text = text.strip().strip("\ufeff\u200b\0\x1a")
     if len(text) > 1 and text[-1] == '"' and text.startswith(('="', '"')):
         return text.removeprefix("=")[1:-1].strip()

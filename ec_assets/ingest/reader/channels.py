@@ -11,12 +11,13 @@ import numpy as np
 from ec_assets.errors import InputError
 from ec_assets.ingest.options import METER_UNITS, MeterOptions
 from ec_assets.ingest.reader import limits
-from ec_assets.ingest.reader.layout import Layout, is_load, stated_unit
+from ec_assets.ingest.reader.layout import Layout
 from ec_assets.ingest.reader.log import Log, NeedsOption, listing, quote
 from ec_assets.ingest.reader.naming import header_name
 from ec_assets.ingest.reader.numbers import unit_in_cells
 from ec_assets.ingest.reader.table import Column, Labels, Table, matching
 from ec_assets.ingest.reader.timeline import Rows
+from ec_assets.ingest.reader.value_columns import is_load, stated_unit
 from ec_assets.ingest.reader.words import DIRECTIONS, MEASURES, Phrase, phrase
 
 UNNAMED = ""  # the meter of a file that does not name it
@@ -93,23 +94,25 @@ def _column_meters(layout: Layout, table: Table, log: Log) -> dict[Column, tuple
 
     owners = defaultdict(list)
     for column in columns:
-        if column.says.has(*DIRECTIONS, "tariff") or column.says.nameless:
+        if column.says.has(*MEASURES, "tariff") or column.says.nameless:
             owners[_owner(column.says)].append(column)
     names = {column: (header_name(column.says), False) for column in columns}
     for owner, group in owners.items():
-        directions = {_direction(column.says) for column in group}
-        paired = directions & {"import", "consumption"} and directions & {"export", "production"}
-        alike = (
-            not owner
-            and len(group) > 1
-            and all(c.says.nameless or _TARIFF.search(c.name) for c in group)
-        )
-        if paired or (alike and all(stated_unit(c) or c.says.has("tariff") for c in group)):
+        if _are_channels(owner, group):
             names |= dict.fromkeys(group, (owner, True))
     _check_distinct(names)
     if len({name for name, _ in names.values()}) > 1:
         log.detect("Each column of numbers is a meter, named by its header.")
     return names
+
+
+def _are_channels(owner: str, group: list[Column]) -> bool:
+    """Offtake beside injection; or, if no place is named, tariffs or one reading in two units."""
+    directions = {_direction(column.says) for column in group}
+    if directions & {"import", "consumption"} and directions & {"export", "production"}:
+        return True
+    described = (stated_unit(c) or (c.says.nameless and c.says.has("tariff")) for c in group)
+    return not owner and len(group) > 1 and all(described)
 
 
 def _owner(says: Phrase) -> str:
@@ -124,9 +127,9 @@ def _check_distinct(names: dict[Column, tuple[str, bool]]) -> None:
     seen: dict[str, Column] = {}
     for column, (name, is_channel) in names.items():
         earlier = seen.setdefault(name, column)
-        if earlier is not column and not (is_channel and names[earlier][1]):
-            if stated_unit(earlier) == stated_unit(column):
-                raise InputError(f"two columns are both named {quote(name)}. Rename one of them.")
+        channels = is_channel and names[earlier][1]
+        if earlier is not column and not channels and stated_unit(earlier) == stated_unit(column):
+            raise InputError(f"two columns are both named {quote(name)}. Rename one of them.")
 
 
 def _wanted_kinds(kinds: Labels | None, layout: Layout, log: Log) -> list[str]:
@@ -139,7 +142,7 @@ def _wanted_kinds(kinds: Labels | None, layout: Layout, log: Log) -> list[str]:
     wanted = [
         text
         for text, says in said.items()
-        if not (says.foreign_unit or says.has("other") or says.has("forecast"))
+        if not (says.foreign_unit or says.has("other", "forecast") or re.search(r"\bm3\b", text))
         and (is_load(says) or says.has(*MEASURES) or not says.words)
     ]
     if not wanted:

@@ -10,7 +10,8 @@ from ec_assets.errors import InputError
 from ec_assets.ingest.reader import cells
 from ec_assets.ingest.reader.log import Log
 from ec_assets.ingest.reader.table import Column, Table
-from ec_assets.ingest.reader.words import MEASURES, TIMES, phrase
+from ec_assets.ingest.reader.time_kinds import time_kinds
+from ec_assets.ingest.reader.words import IDS, MEASURES, TIMES, phrase
 
 _FEWEST_SLOTS = 12
 _SLOTS_IN_A_DAY = {*range(23, 26), *range(46, 51), *range(92, 101), 144, 150, 288, 300}
@@ -56,15 +57,13 @@ def one_reading_a_row(table: Table, log: Log) -> Table:
 
 def _has_days(table: Table) -> bool:
     """Whether no column has a time of day, which would make the numbered ones meters."""
-    for column in (*table.columns[:12], *table.columns[-3:]):
-        if column.says.has("hour", "period") and not re.search(r"\d", column.name):
-            if not column.says.has("duration") and len(column.sample) > 8:
-                return all(re.fullmatch(r"[^:]{8,}|.*\b0?0:00(:00)?Z?", t) for t in column.sample)
-        timed = re.search(r"\d:\d\d|^\d{10}", column.first) and not column.says.has("issued")
-        if timed and len({re.sub(r"^.*?(?=\d\d?:)|^\d{8}", "", t)[:5] for t in column.sample}) > 2:
-            if not column.says.has("point", "meter", "id", "account", "site"):
-                return False
-    return True
+    kinds = {
+        kind
+        for column, kind in time_kinds(table).items()
+        if not column.says.has("issued", "other", "tariff")
+        and len(column.sample) >= (kind == "clock") * 2
+    }
+    return kinds <= {"date"}
 
 
 def _slots(table: Table, pattern: re.Pattern[str]) -> dict[Column, str]:
@@ -97,9 +96,10 @@ def _describes(column: Column, slots: dict[Column, str]) -> bool:
     if column in slots or _CLOCKS.fullmatch(column.name) or cells.is_clock(column.first):
         return False
     says = column.says
+    if says.has("status") or (_NUMBERED.fullmatch(column.name) and not says.has(*IDS)):
+        return False
     return not cells.PLAIN_NUMBER.fullmatch(column.first) or (
-        says.has("point", "meter", "site", "id", "account", "kind", "date", "month", "year")
-        and not says.has("total", *MEASURES)
+        says.has(*IDS, "kind", "date", "month", "year") and not says.has("total", *MEASURES)
     )
 
 

@@ -2,7 +2,9 @@
 
 import codecs
 import re
+from dataclasses import dataclass
 
+from ec_assets.ingest.options import how_to_set
 from ec_assets.ingest.reader import limits
 from ec_assets.ingest.reader.containers import NoTable, Part
 from ec_assets.ingest.reader.log import Log
@@ -13,6 +15,7 @@ _MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_STRAY_BYTES = "ec-assets-cp1252"
 _WESTERN = "äöüßéèêëàâáãçñíìîïóòôõúùûåøæÄÖÜÉÅØÆÁÍÓÚÑ°º²³µ€£–’\xa0"
 # What each code page is mostly used to write. A few words are too little for statistics on whole
 # languages, but enough to see which page turns them into ordinary letters.
@@ -24,24 +27,44 @@ _CODE_PAGES = {
 }
 
 
-def find_encoding(part: Part, stated: str | None, log: Log) -> str:
+@dataclass(frozen=True)
+class Encoding:
+    name: str
+    errors: str = "strict"
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _as_western)
+
+
+def find_encoding(part: Part, stated: str | None, log: Log) -> Encoding:
     with part.open() as stream:
         head = stream.read(4096)
     marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     if wide := marked or _unmarked_utf16(head):
         log.detect(f"Text in {wide.upper()}.")
-        return wide
+        return Encoding(wide)
     if b"\0" in head.rstrip(b"\0"):
         raise NoTable("it is not text, a workbook or Parquet. Save the readings as CSV or .xlsx.")
     if stated:
-        return stated
+        return Encoding(stated)
     legacy = _first_invalid_utf8(part)
     if legacy is None:
         log.detect("Text in UTF-8.")
-        return "utf-8"
-    encoding = _code_page(head + b"\n" + legacy)
-    log.assume(f"Text is not UTF-8 and is read as {encoding}. If names look wrong, set encoding.")
-    return encoding
+        return Encoding("utf-8")
+    sample = head + b"\n" + legacy
+    words = set(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", sample))
+    if 2 * sum("\ufffd" not in word.decode(errors="replace") for word in words) >= len(words):
+        log.assume("Text in UTF-8, with stray bytes that are read as cp1252.")
+        return Encoding("utf-8", _STRAY_BYTES)
+    name = _code_page(b" ".join(sorted(words)))
+    say = log.assume if name == "cp1252" else log.warn
+    say(f"Text is read as {name}. If names look wrong, set {how_to_set('encoding', 'NAME')}.")
+    return Encoding(name)
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
@@ -65,9 +88,7 @@ def _first_invalid_utf8(part: Part) -> bytes | None:
     return None
 
 
-def _code_page(sample: bytes) -> str:
-    words = b" ".join(set(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", sample)))
-
+def _code_page(words: bytes) -> str:
     def ordinary(encoding: str) -> float:
         text = words.decode(encoding, "replace")
         special = [letter for letter in text if not letter.isascii()]

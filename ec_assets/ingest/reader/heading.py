@@ -31,15 +31,27 @@ def _is_written(text: str) -> bool:
 
 def find_heading(rows: Sequence[Row]) -> Heading | None:
     for is_stamp in (_is_written, cells.DIGITS.fullmatch):
-        if found := find_data(rows, is_stamp):
+        if found := _find_data(rows, is_stamp):
             first, anchor = found
             above = [[cells.clean(cell) for cell in row] for row in rows[:first]]
-            names, notes, rest = _header(above, anchor)
+            first = _after_header(above, anchor, len(rows[first]))
+            names, notes, rest = _header(above[:first], anchor)
             return Heading(names, notes, read_preamble(rest), first, anchor, is_stamp)
     return None
 
 
-def find_data(rows: Sequence[Row], is_stamp: Callable[[str], object]) -> tuple[int, int] | None:
+def _after_header(above: list[list[str]], anchor: int, width: int) -> int:
+    """Rows of numbers right under a header are data, even if their stamps cannot be read."""
+    for n in range(len(above) - 1, max(len(above) - _ENOUGH_ROWS, -1), -1):
+        row = above[n]
+        if names_time(row, anchor):
+            return n + 1
+        if len(row) != width or not any(map(cells.is_number, row)):
+            break
+    return len(above)
+
+
+def _find_data(rows: Sequence[Row], is_stamp: Callable[[str], object]) -> tuple[int, int] | None:
     """The first row of data, and the column of stamps that it was recognised by."""
     beside_numbers, stamped = defaultdict(list), defaultdict(list)
     for number, row in enumerate(rows):
@@ -118,7 +130,7 @@ def _header(above: list[list[str]], anchor: int) -> tuple[list[str], list[str], 
             notes = [
                 note or unit for note, unit in zip(notes, ["", *row[1:], *notes], strict=False)
             ]
-    return _told_apart(names, notes, rest[-6:]), notes, rest
+    return _told_apart(names, rest[-6:]), notes, rest
 
 
 def _width(row: Row) -> int:
@@ -144,36 +156,30 @@ def _is_units(row: Row, anchor: int) -> bool:
     return 2 * len(units) >= len(texts) > 0 or (first.has("unit") and first.only("unit"))
 
 
-def _told_apart(names: list[str], notes: list[str], above: list[list[str]]) -> list[str]:
+def _told_apart(names: list[str], above: list[list[str]]) -> list[str]:
     """Where the names of readings repeat, a row above says which meter each column is."""
-
-    def repeated(header: list[str]) -> bool:
-        named = [
-            (name, note)
-            for name, note in zip(header, notes, strict=True)
-            if name and not phrase(name).has("status", "unit", *TIMES - {"period", "hour"})
-        ]
-        return len(set(named)) < len(named)
-
-    if not repeated(names) or is_day_header(names):
+    if not _repeats(names) or is_day_header(names):
         return names
-    for row in sorted(reversed(above), key=lambda row: not phrase(row[0]).has("point", "meter")):
-        group, header = "", []
-        for name, cell in zip(names, [*row, *[""] * len(names)], strict=False):
-            group = cell or group  # a merged cell is empty after its first column
-            says = phrase(name)
-            plain = says.nameless and not says.has("import", "export", "production")
-            if (
-                not name
-                or not group
-                or not (says.nameless or names.count(name) > 1)
-                or says.has("status", "unit")
-            ):
-                header.append(name)
-            elif plain:
-                header.append(f"{group} [{says.unit}]" if says.unit else group)
-            else:
-                header.append(f"{group} {name}")
-        if not repeated(header):
+    labelled = [row for row in above if phrase(row[0]).has("point", "meter")]
+    for row in (*labelled, *reversed(above)):
+        groups = [*row, *[""] * len(names)]
+        for n in range(1, len(groups)):
+            groups[n] = groups[n] or groups[n - 1]  # merged cells
+        header = [_in_group(name, group, names) for name, group in zip(names, groups, strict=False)]
+        if not _repeats(header):
             return header
     return names
+
+
+def _repeats(names: list[str]) -> bool:
+    readings = [name for name in names if name and not phrase(name).has("status", "unit")]
+    return len(set(readings)) < len(readings)
+
+
+def _in_group(name: str, group: str, names: list[str]) -> str:
+    says = phrase(name)
+    if not (name and group) or says.has("status", "unit"):
+        return name
+    if says.nameless and not says.has("import", "export", "production"):
+        return f"{group} [{says.unit}]" if says.unit else group
+    return f"{group} {name}" if says.nameless or names.count(name) > 1 else name

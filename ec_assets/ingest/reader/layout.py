@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
-from ec_assets.errors import InputError
 from ec_assets.ingest.options import MeterOptions
 from ec_assets.ingest.reader import cells
 from ec_assets.ingest.reader.log import Log, NeedsOption, listing, quote
 from ec_assets.ingest.reader.table import Column, Table, choose, matching
 from ec_assets.ingest.reader.time_columns import TimeColumns
-from ec_assets.ingest.reader.words import DIRECTIONS, IDS, MEASURES, TIMES, Phrase, phrase
+from ec_assets.ingest.reader.value_columns import holds_numbers, value_columns
+from ec_assets.ingest.reader.words import DIRECTIONS, IDS, MEASURES, phrase
 
 _MOST_KINDS = 50
-_NOT_LOAD = ("status", "other", "calendar", "duration", "unit", "kind")
+_MOST_CODES = 5  # columns of numbers among which one may be a code: beyond that, a file is wide
 
 
 @dataclass(frozen=True)
@@ -25,62 +25,7 @@ class Layout:
     wanted_kind: str | None  # where the `column` option names a kind of row
 
 
-def find_layout(table: Table, when: TimeColumns, options: MeterOptions, log: Log) -> Layout:
-    free = [column for column in when.others if column.name or column.sample]
-    chosen, wanted_kind = _chosen_column(table, free, options.column)
-    free = [column for column in free if column is not chosen]
-    repeats = _Repeats(when)
-    if options.meter_column:
-        ids = [choose(table.columns, options.meter_column, "meter_column")]
-        candidates = ids
-    else:
-        candidates = [column for column in free if _is_id(column, free, chosen, repeats)]
-        ids = sorted(candidates, key=_id_rank)[:1]
-    numeric = [c for c in free if c not in candidates and holds_numbers(c)]
-    texts = [column for column in free if column not in numeric and column not in candidates]
-    kinds = [column for column in texts if _tells_kind(column)]
-
-    # Whatever else tells rows of the same time apart must not be lost.
-    codes = [c for c in numeric if _could_be_code(c, len(numeric) + bool(chosen), repeats)]
-    for column in (*candidates, *texts, *codes):
-        if column not in (*ids, *kinds) and repeats.separated_by(column, ids + kinds):
-            describes = column.says.has("kind", "tariff", "register") or (
-                ids and column not in candidates
-            )
-            (kinds if describes else ids).append(column)
-    numeric = [column for column in numeric if column not in (*ids, *kinds)]
-
-    values = [chosen] if chosen else _value_columns(numeric, ids, kinds, options)
-    if ids and len(values) > 1 and not any(column.says.nameless for column in values):
-        ids = _only_if_constant(ids, values)
-    used = {*ids, *kinds, *values}
-    if unused := [c.name for c in when.others if c not in used and c.name]:
-        log.detect(f"Columns that are not used: {listing(unused)}.")
-    return Layout(ids, kinds, values, wanted_kind)
-
-
-def holds_numbers(column: Column) -> bool:
-    """An empty column counts: it may be a meter without readings."""
-    if cells.PLAIN_NUMBER.fullmatch(column.first):
-        return True
-    return 2 * sum(map(cells.is_number, column.sample)) >= len(column.sample)
-
-
-def is_counter(column: Column) -> bool:
-    """Row numbers, as pandas and spreadsheets add them."""
-    says = column.says
-    if not (column.first.isdecimal() and (says.only("counter", "id") or says.text == "Unnamed: 0")):
-        return False
-    head = [str(cell) for cell in column.cells[:20].to_pylist()]
-    steps = np.diff([int(text[:18]) for text in head if text.isdecimal()])
-    return len(steps) == len(head) - 1 and (not len(steps) or bool(np.median(np.abs(steps)) == 1))
-
-
-def stated_unit(column: Column) -> str | None:
-    return column.says.unit or (phrase(column.note).unit if column.note else None)
-
-
-class _Repeats:
+class Repeats:
     """The rows at a few of the table's times, to see what tells rows of the same time apart."""
 
     def __init__(self, when: TimeColumns) -> None:
@@ -89,170 +34,127 @@ class _Repeats:
             key = key.joined(labels)
         count = len(key.texts)
         self.common = len(key.codes) >= 1.2 * count
-        self.rows = np.flatnonzero(key.codes % max(count // 50, 1) == 0) if self.common else []
+        probed = (np.arange(count) % max(count // 50, 1) == 0) & self.common
+        self.rows = np.flatnonzero(probed[key.codes])
         self.key = key.codes[self.rows]
 
     def separated_by(self, column: Column, known: list[Column]) -> bool:
+        """Whether the column tells apart rows that the known columns do not."""
         if not self.common or column.says.has("status", "calendar"):
             return False
-        keys = [self.key, *(other.labels.codes[self.rows] for other in (*known, column))]
-        before, after = (np.unique(np.stack(k), axis=1).shape[1] for k in (keys[:-1], keys))
-        return after >= 1.15 * before
+        key = self.key.astype(np.int64)
+        for other in (*known, column):
+            distinct, key = np.unique(key, return_inverse=True)
+            key = key * len(other.labels.texts) + other.labels.codes[self.rows]
+        return len(np.unique(key)) >= 1.15 * len(distinct)
+
+    def could_be_code(self, column: Column) -> bool:
+        """Whether its numbers could name a meter or a channel, under a header that is not known."""
+        return (
+            self.common
+            and (column.first.isdecimal() or not column.sample)
+            and not (column.says.has(*MEASURES - {"register"}, "other") or column.says.unit)
+            and len(column.labels.texts) <= 2 * len(self.rows) / len(np.unique(self.key))
+        )
+
+
+def find_layout(table: Table, when: TimeColumns, options: MeterOptions, log: Log) -> Layout:
+    free = [column for column in when.others if column.name or column.sample]
+    chosen, wanted_kind = _chosen_column(table, free, options.column)
+    repeats = Repeats(when)
+    if options.meter_column:
+        named = [choose(table.columns, options.meter_column, "meter_column")]
+    else:
+        named = [c for c in free if c is not chosen and len(free) > 1 and _is_id(c, repeats)]
+    ids = sorted(named, key=_id_rank)[:1]
+    numeric = [column for column in free if column not in named and holds_numbers(column)]
+    texts = [column for column in free if column not in named and not holds_numbers(column)]
+    kinds = [column for column in texts if _tells_kind(column)]
+
+    # Whatever else tells rows of the same time apart must not be lost.
+    codes = [c for c in numeric if 1 < len(numeric) <= _MOST_CODES and repeats.could_be_code(c)]
+    for column in (*named, *texts, *codes):
+        if column not in (*ids, *kinds, chosen) and repeats.separated_by(column, ids + kinds):
+            describes = column.says.has("kind", "tariff", "register") or (
+                ids and column not in named
+            )
+            (kinds if describes else ids).append(column)
+    numeric = [column for column in numeric if column not in (*ids, *kinds)]
+
+    values = [chosen] if chosen else value_columns(numeric, bool(ids or kinds), options)
+    if (
+        ids
+        and len(values) > 1
+        and not any(c.says.nameless or c.says.has(*DIRECTIONS) for c in values)
+    ):
+        if any(len(column.labels.texts) > 1 for column in ids):
+            names = [column.name for column in values]
+            raise NeedsOption(
+                f"several columns could be the reading: {listing(names)}.", "column", names[0]
+            )
+        ids = []  # named columns beside one id for the whole file are the meters themselves
+    used = {*ids, *kinds, *values}
+    _report_unused([c for c in free if c not in used and c.name], [] if chosen else numeric, log)
+    return Layout(ids, kinds, values, wanted_kind)
+
+
+def _report_unused(unused: list[Column], numeric: list[Column], log: Log) -> None:
+    if names := [column.name for column in unused if column in numeric and column.sample]:
+        log.assume(f"Columns of numbers that are not load: {listing(names)}.")
+    if others := [column.name for column in unused if column.name not in names]:
+        log.detect(f"Columns that are not used: {listing(others)}.")
+    for column in unused:
+        mixed = not holds_numbers(column) and any(map(cells.is_number, column.sample))
+        if mixed and not column.says.tags:
+            log.warn(f"Column {quote(column.name)} is mostly text, so it is not read as a meter.")
 
 
 def _chosen_column(
     table: Table, free: list[Column], wanted: str | None
 ) -> tuple[Column | None, str | None]:
+    """The `column` option names a column, or else a kind of row."""
     if wanted is None:
         return None, None
     if not matching(wanted, [column.name for column in free]):
         for column in free:
-            if not cells.is_number(column.first) or column.says.has("kind"):
-                if matching(wanted, column.labels.texts[:_MOST_KINDS].to_pylist()):
-                    return None, wanted
+            labelled = column.says.has("kind") or not cells.is_number(column.first)
+            if labelled and matching(wanted, column.labels.texts[:_MOST_KINDS].to_pylist()):
+                return None, wanted
     chosen = choose(table.columns if wanted.isdecimal() else free, wanted, "column")
     if chosen not in free or not holds_numbers(chosen):
         raise NeedsOption(f"column {quote(chosen.name)} does not hold readings.", "column", "NAME")
     return chosen, None
 
 
-def _is_id(column: Column, free: list[Column], chosen: Column | None, repeats: _Repeats) -> bool:
+def _is_id(column: Column, repeats: Repeats) -> bool:
+    """A meter may itself be called "station" or "meter". Ids are text, or whole and steady."""
     says = column.says
     if not says.has(*IDS) or says.unit or says.has("status", "kind", "tariff", "unit", "register"):
         return False
-    if not cells.is_number(column.first) and column.first not in (
-        "",
-        *filter(cells.is_missing, [column.first]),
-    ):
-        return not holds_numbers(column) or says.only(*IDS)
-    # A meter may be called "station" or "meter": ids are whole, and repeat.
-    if not says.only(*IDS) or not (chosen or len(free) > 1):
-        return False
+    if not says.only(*IDS):
+        return not holds_numbers(column)
     texts = column.labels.texts
-    if not holds_numbers(column) or (
-        repeats.common and not column.sample and any(texts.to_pylist())
-    ):
+    if not column.sample:  # "NA" and "null" are names too
+        return texts.to_pylist() != [""] and (says.text.lower() == "meter" or repeats.common)
+    if says.has("point") or not holds_numbers(column) or repeats.separated_by(column, []):
         return True
-    if not column.sample:
-        return (
-            any(len(text) > 1 and text.isalpha() for text in texts.to_pylist()) and len(texts) == 1
-        )
-    if repeats.common:
-        return repeats.separated_by(column, []) or len(texts) == 1
     whole = not pc.any(pc.match_substring_regex(texts, r"^-?\d+[.,]\d+(e0)?$")).as_py()
     changes = np.count_nonzero(np.diff(column.labels.codes))
     return whole and changes == len(texts) - 1 and len(texts) <= max(len(column.cells) / 4, 1)
 
 
-def _id_rank(column: Column) -> tuple[int, bool]:
+def _id_rank(column: Column) -> tuple[bool, bool, int, bool]:
     """A connection point outlasts its meters, and a meter tells more than its owner."""
     says = column.says
-    rank = len(IDS) if says.has("account") else min(n for n, tag in enumerate(IDS) if says.has(tag))
-    return -1 if column.name.lower() == "meter" and not _is_serial(column) else rank, not says.only(
-        *IDS
-    )
-
-
-def _is_serial(column: Column) -> bool:
-    return column.name != "meter"
-
-
-def _could_be_code(column: Column, numeric: int, repeats: _Repeats) -> bool:
-    """Numbers that name a meter or a channel, under a header that is not known."""
-    return (
-        repeats.common
-        and 1 < numeric <= 5
-        and column.first.isdecimal()
-        and not (column.says.has(*MEASURES - {"register"}, "other") or column.says.unit)
-        and len(column.labels.texts) <= 2 * len(repeats.rows) / len(np.unique(repeats.key))
-    )
+    rank = min(n for n, tag in enumerate(IDS) if says.has(tag)) if says.has(*IDS) else 0
+    return column.name != "meter", says.has("account"), rank, not says.only(*IDS)
 
 
 def _tells_kind(column: Column) -> bool:
     if column.says.has("status") or len(column.labels.texts) > _MOST_KINDS:
         return False
     said = [phrase(text) for text in column.sample]
-    if column.says.has("unit"):
-        return bool(said)
     telling = [s.has(*DIRECTIONS, "other", "forecast") or s.unit or s.foreign_unit for s in said]
-    if column.says.has("kind", "register", "value", "power"):
-        return any(telling)
-    return (
-        bool(said)
-        and all(telling)
-        and all(2 * sum(not w.tags for w in s.words) <= len(s.words) for s in said)
-    )
-
-
-def is_load(says: Phrase) -> bool:
-    """Whether it can be active power or energy. "Price Street" can: it is a name."""
-    if says.foreign_unit:
-        return False
-    if says.has("other") and says.known:
-        return False
-    if says.unit:
-        return not (says.has("status") and says.known and not says.has(*MEASURES))
-    if says.has(*_NOT_LOAD) and says.known:
-        return False
-    return not (says.has(*TIMES) and says.only(*TIMES, "id"))
-
-
-def _value_columns(
-    numeric: list[Column], ids: list[Column], kinds: list[Column], options: MeterOptions
-) -> list[Column]:
-    numeric = [column for column in numeric if not is_counter(column)]
-    loads = [c for c in numeric if is_load(c.says) and not (c.note and phrase(c.note).foreign_unit)]
-    if not loads:
-        if numeric:
-            names = [column.name for column in numeric]
-            problem = f"none of its columns of numbers looks like active power or energy: {listing(names)}."
-            raise NeedsOption(problem, "column", names[0], " if one is")
-        raise InputError("no column holds numbers beside the times. Export it again with readings.")
-    if len(loads) == 1:
-        return loads
-    if unnamed := [column for column in loads if not column.name]:
-        raise NeedsOption(
-            f"{len(unnamed)} of its {len(loads)} columns of numbers have no header. Add one, or pick a column by its number.",
-            "column",
-            "2",
-        )
-
-    # Where a header speaks of the reading itself, the other columns are not meters.
-    measured = [
-        c
-        for c in loads
-        if c.says.nameless and (stated_unit(c) or ids or kinds or c.says.has("value"))
-    ]
-    if measured:
-        with_unit = [column for column in loads if stated_unit(column)]
-        loads = with_unit if any(map(stated_unit, measured)) else with_unit + measured
-        loads = [column for column in loads if column.sample] or loads
-    elif ids and (with_unit := [column for column in loads if stated_unit(column)]):
-        loads = with_unit
-    elif any(map(stated_unit, loads)):
-        loads = [c for c in loads if stated_unit(c) or not c.says.has("other", "status")]
-    registers = [column for column in loads if column.says.has("register") and column.says.nameless]
-    if registers and len(registers) < len(loads):
-        loads = registers if options.cumulative else [c for c in loads if c not in registers]
-    forecasts = [column for column in loads if column.says.has("forecast")]
-    if forecasts and len(forecasts) < len(loads):
-        actual = next(column for column in loads if column not in forecasts)
-        problem = f"it has a forecast, {quote(forecasts[0].name)}, beside its readings."
-        raise NeedsOption(problem, "column", actual.name, " to pick the readings")
-    return loads
-
-
-def _only_if_constant(ids: list[Column], values: list[Column]) -> list[Column]:
-    """Named columns beside one id for the whole file are the meters themselves."""
-    if any(len(column.labels.texts) > 1 for column in ids):
-        if any(column.says.has(*DIRECTIONS) for column in values):
-            return ids
-        raise several_columns(values)
-    return [] if not any(column.says.has(*DIRECTIONS) for column in values) else ids
-
-
-def several_columns(columns: list[Column]) -> NeedsOption:
-    names = [column.name for column in columns]
-    return NeedsOption(
-        f"several columns could be the reading: {listing(names)}.", "column", names[0]
-    )
+    if column.says.has("unit", "kind", "register", "value", "power"):
+        return any(telling) or column.says.has("unit")
+    return all(telling) and all(s.known for s in said)

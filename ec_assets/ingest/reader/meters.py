@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ec_assets.errors import InputError
-from ec_assets.ingest.options import MeterOptions, how_to_set
+from ec_assets.ingest.options import MeterOptions, how_to_set, parse_duration
 from ec_assets.ingest.reader.channels import UNNAMED, find_channels
+from ec_assets.ingest.reader.intervals import Intervals
 from ec_assets.ingest.reader.layout import find_layout
 from ec_assets.ingest.reader.log import Log, listing, quote
 from ec_assets.ingest.reader.naming import source_name
@@ -44,7 +45,7 @@ class MeterReader:
     def _table(self, table: Table, when: TimeColumns) -> dict[str, Readings]:
         options, log = self.options, self.log
         layout = find_layout(table, when, options, log)
-        log.detect(f"Values are in {listing(column.name for column in layout.values)}.")
+        log.detect(f"Readings are in {listing(column.name for column in layout.values)}.")
         values = read_numbers(table, layout.values, options.decimal, log)
         times = TimeReader(table, when, options, self.default_zone, log).read(any_value(values))
         channels = find_channels(table, layout, options, log)
@@ -56,12 +57,14 @@ class MeterReader:
                 )
             channels[name] = channels.pop(UNNAMED)
         by_column = dict(zip(layout.values, values, strict=True))
-        power = PowerReader(table, times, by_column, options, self.default_step, log)
-        meters = {name: power.read(name, its) for name, its in channels.items()}
-        if times.lengths is None and not (options.stamp or when.stamp.side or power.cumulative):
+        stated = parse_duration(options.interval) if options.interval else None
+        intervals = Intervals(times, stated, self.default_step, log)
+        power = PowerReader(table, times, by_column, intervals, options.cumulative, log)
+        meters = {name: read for name in channels if (read := power.read(name, channels[name]))}
+        if times.lengths is None and not (
+            options.stamp or when.stamp.side() or power.found_register
+        ):
             self._remark_on_stamps(times)
-        if not when.has_times:
-            log.warn("The file has dates but no times of day, so load is flat within each day.")
         return meters
 
     def _name(self, table: Table, times: Times) -> str:
@@ -123,4 +126,4 @@ class MeterReader:
                 f"--meter (meter in ec.toml) names one meter, but the file has {len(meters):,}: "
                 f"{listing(meters)}. Remove it, or set {how_to_set('column', 'NAME')}."
             )
-        return {self.options.meter: readings for readings in meters.values()}
+        return dict(zip([self.options.meter], meters.values(), strict=False))

@@ -6,7 +6,7 @@ from pathlib import Path, PurePosixPath
 
 from ec_assets.ingest.reader import cells
 from ec_assets.ingest.reader.table import Table
-from ec_assets.ingest.reader.words import Phrase, month_number, phrase
+from ec_assets.ingest.reader.words import DIRECTIONS, Phrase, month_number, phrase
 
 _EXTENSIONS = re.compile(r"(\.(csv|tsv|txt|dat|xls[xm]|parquet|pq|gz|zip|bz2|xz))+$", re.I)
 _EDITIONS = re.compile(  # at the end of a name
@@ -14,6 +14,7 @@ _EDITIONS = re.compile(  # at the end of a name
     r"|update[ds]?|fix(?:ed)?|correct(?:ed|ions?)|korrektur)))+[ _/-]*$",
     re.I,
 )
+_ALSO_NAMES = ("gen", "set", "out", "mag", "lug", "des", "ago")
 _GENERIC = re.compile(
     r"|data|daten|exports?|downloads?|readings?|meters?|load|report|values|file"
     r"|(?:sheet|tabelle|feuil|blad|foglio|hoja|ark|taul) ?\d*",
@@ -30,15 +31,27 @@ def header_name(says: Phrase) -> str:
 
 
 def source_name(path: Path, table: Table, months: Collection[tuple[int, int]]) -> str:
-    """The name of the sheet, the file or else the folder, without the dates that vary."""
+    """The name of the file and its sheet, or else of the folder, without the dates that vary."""
     path = path.absolute()
-    stems = [table.sheet, PurePosixPath(table.member).name, path.name]
-    names = [_undated(_EXTENSIONS.sub("", stem), months) for stem in stems]
-    folders = [*PurePosixPath(table.member).parts[-2::-1], *path.parts[-2:0:-1]]
-    folder = next((name for part in folders if (name := _undated(part, months))), "")
-    telling = [name for name in (*names, folder) if not _GENERIC.fullmatch(name)]
-    name = next(iter(telling), names[-1] or folder or "meter")
+    member = PurePosixPath(table.member)
+    sheet, *files = (
+        _undated(_EXTENSIONS.sub("", stem), months)
+        for stem in (table.sheet, member.name, path.name)
+    )
+    folders = (_undated(part, months) for part in (*member.parts[-2::-1], *path.parts[-2:0:-1]))
+    folder = next(filter(None, folders), "")
+    telling = [name for name in (next(filter(_tells, files), ""), sheet) if _tells(name)]
+    name = " ".join(telling) or (folder if _tells(folder) else files[-1] or folder) or "meter"
     return name.encode(errors="replace").decode()
+
+
+def _tells(name: str) -> bool:
+    says = phrase(name)
+    return not _GENERIC.fullmatch(name) and not (says.nameless and not says.has(*DIRECTIONS))
+
+
+def _is_month(word: str, numbers: Collection[int]) -> bool:
+    return month_number(word) in numbers and word.lower() not in _ALSO_NAMES
 
 
 def _undated(stem: str, months: Collection[tuple[int, int]]) -> str:
@@ -54,7 +67,7 @@ def _undated(stem: str, months: Collection[tuple[int, int]]) -> str:
     )
     stem = re.sub(rf"(?<!\d)(?:{dates})(?!\d)", "/", stem)
     stem = re.sub(
-        r"[^\W\d_]{3,}", lambda word: "/" if month_number(word[0]) in numbers else word[0], stem
+        r"[^\W\d_]{3,}", lambda word: "/" if _is_month(word[0], numbers) else word[0], stem
     )
     stem = re.sub(r"/[ _-]*(?:to|bis|au)[ _-]*/", "/", _EDITIONS.sub("/", stem))
     return "_".join(filter(None, (piece.strip(" _-.") for piece in stem.split("/"))))

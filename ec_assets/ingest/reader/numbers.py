@@ -136,7 +136,9 @@ def _proven_marks(texts: pa.ChunkedArray) -> list[str]:
 
 def _likely_mark(table: Table, texts: pa.ChunkedArray, log: Log) -> str:
     """Where every number with a mark is like 1.234 or 1,234, only the file's customs are left."""
-    doubtful = texts.filter(pc.match_substring_regex(texts, r"^\D*\d{1,3}[.,]\d{3}[^\deE]*$"))
+    doubtful = texts.filter(
+        pc.match_substring_regex(texts, r"^[\s(+−–-]*\d{1,3}[.,]\d{3}[^\deE]*$")
+    )
     if not len(doubtful):
         return "."
     example = doubtful[0].as_py().strip()
@@ -153,7 +155,7 @@ def _likely_mark(table: Table, texts: pa.ChunkedArray, log: Log) -> str:
             log.assume(f"The {_MARK_NAMES[mark]} in numbers like {example} is the decimal mark.")
             return mark
     raise NeedsOption(
-        f"the {_MARK_NAMES[mark]} in numbers like {quote(example)} could mark decimals or thousands.",
+        f"the {_MARK_NAMES[mark]} in {quote(example)} could mark decimals or thousands.",
         "decimal",
         mark,
         f" if it is the decimal mark, otherwise {_OTHER[mark]!r}",
@@ -168,10 +170,10 @@ def _parse(table: Table, columns: list[Column], mark: str, log: Log) -> NDArray[
         unreadable.append(start + bad)
         start += len(chunk)
     index, rows = np.divmod(np.concatenate(unreadable), len(table.lines))
-    values = values.reshape(len(columns), -1)
+    by_column = values.reshape(len(columns), -1)
     for n in np.unique(index):
-        _report(table, columns[n], rows[index == n], values[n], mark, log)
-    return values
+        _report(table, columns[n], rows[index == n], by_column[n], mark, log)
+    return by_column
 
 
 def _parse_chunk(texts: pa.Array, mark: str) -> tuple[NDArray[np.float64], NDArray[np.intp]]:

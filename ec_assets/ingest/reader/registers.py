@@ -28,6 +28,18 @@ def mostly_rises(values: NDArray[np.float64]) -> bool:
     return bool((rises < 0).sum() <= max(_MOST_FALLS * len(rises), 2))
 
 
+def _dropouts(values: NDArray, rises: NDArray) -> NDArray[np.bool_]:
+    """From a fall to the leap back to where the register was, all in one step."""
+    last_fall = np.maximum.accumulate(np.where(rises < 0, np.arange(len(rises)), 0))
+    before, fall = values[last_fall], -rises[last_fall]
+    leaps = (fall > 0) & (values[:-1] < before) & (values[1:] >= before) & (rises >= 0.9 * fall)
+    leaps &= (values[:-1] <= before / 2) | (last_fall == np.arange(len(rises)) - 1)
+    out = np.zeros(len(rises), bool)
+    for leap in np.flatnonzero(leaps):
+        out[last_fall[leap] : leap + 1] = True
+    return out
+
+
 def energy_between(instants: NDArray, values: NDArray, meter: str, log: Log) -> NDArray[np.float64]:
     """The rise to each next reading; NaN across a reset, a dropout or a change of meter."""
     if not mostly_rises(values):
@@ -38,15 +50,11 @@ def energy_between(instants: NDArray, values: NDArray, meter: str, log: Log) -> 
         )
     rises = np.diff(values)
     falls = rises < 0
-    # After a dropout, the register leaps back to where it was.
-    last_fall = np.maximum.accumulate(np.where(falls, np.arange(len(rises)), 0))
-    returns = (
-        falls[last_fall] & (values[1:] >= values[last_fall]) & (values[:-1] < values[last_fall])
-    )
-    returns &= (rises >= -0.9 * rises[last_fall]) & (values[:-1] <= values[last_fall] / 2)
+    returns = _dropouts(values, rises)
     # A new meter may also begin far above the old one.
     up = np.where((rises > 0) & ~returns, rises, 0)
-    count, total = np.cumsum(up > 0) - (up > 0), np.cumsum(up) - up
+    count: NDArray = np.cumsum(up > 0) - (up > 0)
+    total = np.cumsum(up) - up
     largest = np.maximum.accumulate(np.append(0, up))[:-1]
     leaps = (count >= 4) & (rises * count > 1000 * total) & (rises > 100 * largest)
 

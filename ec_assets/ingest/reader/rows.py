@@ -1,8 +1,8 @@
 """Cut rows of cells into tables: the general path, for workbooks and for untidy text."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice, pairwise, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +11,7 @@ from ec_assets.errors import InputError
 from ec_assets.ingest.reader import cells, limits
 from ec_assets.ingest.reader.heading import Heading, Row, find_heading, names_time
 from ec_assets.ingest.reader.log import Log, quote
-from ec_assets.ingest.reader.preamble import read_preamble
+from ec_assets.ingest.reader.preamble import Preamble, read_preamble
 from ec_assets.ingest.reader.table import Column, Table
 from ec_assets.ingest.reader.words import phrase
 
@@ -31,11 +31,7 @@ def tables_in(rows: Iterable[Numbered], separator: str, log: Log) -> Iterator[Ta
         log.detect("Dates run across the columns, so rows and columns are swapped.")
     previous = None
     while heading := find_heading([row for _, row in head]):
-        if previous and (not heading.names or heading.names == previous.names):
-            preamble = heading.preamble.over(previous.preamble)
-            heading = replace(
-                heading, names=previous.names, notes=previous.notes, preamble=preamble
-            )
+        heading = _inherited(heading, previous) if previous else heading
         body = _Body(heading, separator, log)
         head = body.read(chain(unread := iter(head[heading.first_row :]), remaining))
         head += unread
@@ -44,9 +40,18 @@ def tables_in(rows: Iterable[Numbered], separator: str, log: Log) -> Iterator[Ta
         previous = heading
 
 
-def runs_across(rows: list[Row]) -> bool:
+def _inherited(heading: Heading, previous: Heading) -> Heading:
+    """What stands above the first table holds for later ones, unless they say otherwise."""
+    if heading.names and heading.names != previous.names:
+        shared = Preamble(meter=previous.preamble.meter, zone=previous.preamble.zone)
+        return replace(heading, preamble=heading.preamble.over(shared))
+    preamble = heading.preamble.over(previous.preamble)
+    return replace(heading, names=previous.names, notes=previous.notes, preamble=preamble)
+
+
+def runs_across(rows: Sequence[Row]) -> bool:
     """Whether one row is made of dates and the next is not."""
-    for row, below in zip(rows[:20], rows[1:], strict=False):
+    for row, below in pairwise(rows[:20]):
         if len(row) > 2 and cells.is_dated(row[2].strip()):
             dates = {cell for cell in row[1:50] if cells.is_dated(cell.strip())}
             if len(dates) > max(0.7 * len(row[1:50]), 1):
@@ -76,7 +81,6 @@ class _Body:
 
     def __init__(self, heading: Heading, separator: str, log: Log) -> None:
         self.heading, self.separator, self.log = heading, separator, log
-        self.unit = "line" if separator else "row"
         self.batch: list[Numbered] = []
         self.chunks: list[list[pa.Array]] = []
         self.lines: list[np.ndarray] = []
@@ -87,6 +91,7 @@ class _Body:
         """Take rows up to the next table, and return those of it that were already seen."""
         anchor, is_stamp = self.heading.anchor, self.heading.is_stamp
         between: list[Numbered] = []
+        self._add(next(rows))
         for numbered in rows:
             row = numbered[1]
             data = anchor < len(row) and (
@@ -128,7 +133,7 @@ class _Body:
         """Rows with numbers but no stamp are kept, to be reported. The rest is decoration."""
         for line, row in between:
             texts = [cell for cell in map(cells.clean, row) if cell]
-            footer = at_end and not any(map(str.isdigit, texts[0][:1] if texts else ""))
+            footer = at_end and not "".join(texts)[:1].isdigit()
             keyed = len(texts) == 2 and (phrase(texts[0]).tags or texts[0].endswith(":"))
             if self._is_header(row):
                 self.log.detect("Repeated headers are skipped.")
@@ -165,18 +170,22 @@ class _Body:
 
     def _check_widths(self) -> None:
         """A row with too many or too few cells may have its values under the wrong names."""
-        named = max(n + 1 for n, name in enumerate(self.heading.names) if name)
+        names = self.heading.names
+        needed = max(
+            n for n, name in enumerate(names, 1) if not phrase(name).only("status") or n == 1
+        )
         for line, row in self.batch:
-            if len(row) < named <= len(self.first) and phrase(
-                self.heading.names[-1]
-            ).tags.isdisjoint(("status",)):
-                self.log.warn(
-                    "Lines with fewer cells than the header are read from the left.",
-                    1,
-                    f"line {line}",
+            if len(row) < needed:
+                remark = "Lines with fewer cells than the header are read from the left."
+                self.log.warn(remark, 1, f"line {line}")
+            elif len(row) > len(names) and any(
+                map(cells.is_number, map(str.strip, row[len(names) :]))
+            ):
+                raise InputError(
+                    f"line {line} has more cells than the header: "
+                    f"{quote(self.separator.join(row))}. If numbers contain the separator, put "
+                    "them in quotes or save the file with semicolons."
                 )
-            elif any(cells.is_number(cell.strip()) for cell in row[len(self.heading.names) :]):
-                raise InputError(too_many_cells(line, self.separator.join(row)))
 
     def table(self) -> Table:
         if self.batch:
@@ -184,10 +193,3 @@ class _Body:
         arrays = [pa.chunked_array(chunks) for chunks in self.chunks]
         columns = columns_of(self.heading, arrays, self.first)
         return Table(columns, np.concatenate(self.lines), self.heading.preamble, self.separator)
-
-
-def too_many_cells(line: int, text: str) -> str:
-    return (
-        f"line {line} has more cells than the header: {quote(text)}. If numbers contain the "
-        "separator, put them in quotes or save the file with semicolons."
-    )

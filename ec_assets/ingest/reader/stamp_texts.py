@@ -1,10 +1,12 @@
 """Put a stamp that is spread over columns, or shares a cell with another, into one text."""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from ec_assets.errors import InputError
 from ec_assets.ingest.reader import cells
@@ -26,7 +28,7 @@ _TWO_CLOCKS = (
 
 def stamp_texts(stamp: Stamp, suffix: list[Column]) -> Labels:
     if not stamp.clock:
-        labels = dates_of(stamp)
+        labels = _dates(stamp)
     elif len(stamp.clock) == 2:
         labels = _days(stamp).joined(_hours_and_minutes(*stamp.clock))
     else:
@@ -36,14 +38,12 @@ def stamp_texts(stamp: Stamp, suffix: list[Column]) -> Labels:
     return labels
 
 
-def dates_of(stamp: Stamp) -> Labels:
+def _dates(stamp: Stamp) -> Labels:
     if len(stamp.date) == 3:
         year, month, day = (column.labels for column in stamp.date)
         return year.joined(month, "-").joined(day, "-")
     labels, first = stamp.date[0].labels, "".join(stamp.date[0].sample[:1])
-    if cells.DIGITS.fullmatch(first) and not re.fullmatch(
-        rf"{cells.COMPACT_DATE}(\d\d){{0,3}}", first
-    ):
+    if cells.DIGITS.fullmatch(first) and not cells.COMPACT_STAMP.fullmatch(first):
         written = numeric_stamps(labels.texts.to_pylist())
         return labels.mapped(written) if written else labels
     return labels
@@ -51,7 +51,7 @@ def dates_of(stamp: Stamp) -> Labels:
 
 def _days(stamp: Stamp) -> Labels:
     """The dates alone: a spreadsheet adds a midnight, and may give each day's date only once."""
-    labels = dates_of(stamp)
+    labels = _dates(stamp)
     days, _ = split_stamps(labels.texts)
     texts = pc.if_else(pc.equal(plain := days.texts.take(days.codes), ""), labels.texts, plain)
     return Labels(labels.codes, texts).filled_down()
@@ -114,11 +114,17 @@ def _ends_follow(found: list[re.Match[str]]) -> bool:
     return len({match["end"] for match in found}) > 3
 
 
-def period_numbers(stamp: Stamp) -> tuple[Labels, np.ndarray, int] | None:
-    """Where a column counts a day's periods: the dates, each one's number, and a period's length.
+@dataclass(frozen=True)
+class Periods:
+    """The numbered periods of days. `number` is -1 where it cannot be read."""
 
-    Numbers are made to count from 1, and are 0 where unreadable.
-    """
+    days: Labels
+    number: NDArray[np.int64]
+    length: int  # seconds
+    from_zero: bool
+
+
+def numbered_periods(stamp: Stamp) -> Periods | None:
     if len(stamp.clock) != 1:
         return None
     column = stamp.clock[0]
@@ -138,7 +144,7 @@ def period_numbers(stamp: Stamp) -> tuple[Labels, np.ndarray, int] | None:
             "a period is. Export whole days, or times of day."
         )
     days, periods = _days(stamp).aligned(column.labels)
-    from_zero = known[0] == 0 or (stamp.side == "start" and hourly and known[-1] < 24)
+    from_zero = known[0] == 0 or (stamp.side() == "start" and hourly and known[-1] < 24)
     lookup = dict(zip(texts, numbers, strict=True))
     number = np.array([lookup[text] for text in periods.texts.to_pylist()])
-    return days, np.where(number < 0, 0, number + from_zero), HOUR if hourly else DAY // counts[0]
+    return Periods(days, number, HOUR if hourly else DAY // counts[0], from_zero)

@@ -139,6 +139,8 @@ def _days(texts: list[str], order: str | None, log: Log) -> NDArray[np.int64]:
     if open_:
         order = _check_order(open_, order) if order else _find_order(open_, log)
     dates = [options.get("") or options.get(order or "") for options in readings]
+    if open_:
+        _check_not_swapped(texts, readings, dates)
     for text, day in zip(texts, dates, strict=True):
         if day and day.year not in limits.YEARS:
             raise InputError(
@@ -146,6 +148,29 @@ def _days(texts: list[str], order: str | None, log: Log) -> NDArray[np.int64]:
                 f"{limits.YEARS[-1]}. Correct or remove its rows."
             )
     return np.array([day.toordinal() - _EPOCH if day else NONE for day in dates], np.int64)
+
+
+def _check_not_swapped(
+    texts: list[str], readings: list[dict[str, date]], dates: list[date | None]
+) -> None:
+    """A spreadsheet in the wrong locale converts the days up to 12, as months, and no others."""
+    converted = {text: r[""] for text, r in zip(texts, readings, strict=True) if "" in r}
+    left = [day for day, r in zip(dates, readings, strict=True) if day and "" not in r]
+    if (
+        not converted
+        or max(d.day for d in converted.values()) > 12
+        or min(d.day for d in left) < 13
+    ):
+        return
+    as_read = {(day.year, day.month) for day in converted.values()}
+    swapped = {(day.year, day.day) for day in converted.values()}
+    months = {(day.year, day.month) for day in left}
+    if len(swapped - months) < len(as_read - months) or len(converted) > 12:
+        raise InputError(
+            "a spreadsheet seems to have swapped day and month in dates such as "
+            f"{quote(max(converted))}, and left the later days as text. Use the export as it was "
+            "downloaded."
+        )
 
 
 def _check_order(dates: dict[str, dict[str, date]], order: str) -> str:

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from ec_assets.ingest.reader.log import Log
 from ec_assets.ingest.reader.zones import DAY, HOUR
 
-_USUAL = np.array(
-    [s for s in range(1, DAY + 1) if HOUR % s == 0 or (s % HOUR == 0 and DAY % s == 0)]
-)
+_USUAL = {s for s in range(1, HOUR) if HOUR % s == 0} | {
+    h * HOUR for h in (1, 2, 3, 4, 6, 8, 12, 24)
+}
 _ROUND = 60 * np.array([1, 2, 5, 10, 15, 20, 30, 60])
 _OPENING = 6  # spacings that settle the first step
 _TO_FINER, _TO_COARSER = 2, 3  # equal spacings in a row that change the step
@@ -27,10 +27,9 @@ def steps_between(instants: NDArray[np.int64], patience: int = 0) -> NDArray[np.
     if _irregular(spacing[:30]):
         typical = int(np.median(spacing[:30]))
         return np.where(spacing <= 3 * typical, spacing, typical)
-    opening = spacing[:_OPENING]
-    usual = opening[np.isin(opening, _USUAL)]
-    step = int((usual if len(usual) else opening).min())
-    if step > HOUR and (opening == step).sum() < 2:
+    opening = spacing[:_OPENING].tolist()
+    step = min(_USUAL.intersection(opening) or opening)
+    if step > HOUR and opening.count(step) < 2:
         step = 0
 
     starts = np.flatnonzero(np.diff(spacing, prepend=0))

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from ec_assets.errors import InputError
 from ec_assets.ingest.options import FileOptions, MeterOptions, WeatherOptions
 from ec_assets.ingest.reader.containers import NoTable
-from ec_assets.ingest.reader.layout import holds_numbers, stated_unit
 from ec_assets.ingest.reader.log import Log, NeedsOption
 from ec_assets.ingest.reader.meters import MeterReader
 from ec_assets.ingest.reader.table import Table
 from ec_assets.ingest.reader.tables import naming, read_tables
 from ec_assets.ingest.reader.temperature import names_temperature
 from ec_assets.ingest.reader.time_columns import TimeColumns
+from ec_assets.ingest.reader.value_columns import holds_numbers, stated_unit
 from ec_assets.ingest.reader.weather import WeatherReader
 
 _WEATHER_WORDS = re.compile(

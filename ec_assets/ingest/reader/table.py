@@ -29,6 +29,13 @@ class Labels:
         encoded = pc.dictionary_encode(texts)
         return cls(encoded.indices.to_numpy(), encoded.dictionary)
 
+    def without_unused(self) -> "Labels":
+        used = np.zeros(len(self.texts), bool)
+        used[self.codes] = True
+        if used.all():
+            return self
+        return Labels((np.cumsum(used, dtype=np.int32) - 1)[self.codes], self.texts.filter(used))
+
     def mapped(self, texts: Sequence[str]) -> "Labels":
         """With each text replaced, which may make some equal."""
         merged = Labels.of(pa.array(texts, pa.string()))
@@ -79,9 +86,11 @@ class Column:
         codes = encoded.indices.cast(pa.int32())
         if codes.null_count:
             codes, texts = codes.fill_null(len(texts)), pa.concat_arrays([texts, pa.array([""])])
-        labels = Labels(codes.to_numpy(), texts)
-        tidy = pc.utf8_trim(texts, ' \t\xa0"=\ufeff\u200b\0\x1a')
-        if tidy.equals(texts) and not encoded.indices.null_count:
+        labels = Labels(codes.to_numpy(), texts).without_unused()
+        texts = labels.texts
+        tidy = pc.utf8_trim(texts, ' \t"=\0\x1a')
+        plain = tidy.equals(texts) and pc.all(pc.string_is_ascii(texts)).as_py()
+        if plain and not encoded.indices.null_count:
             return labels
         return labels.mapped([cells.clean(text) for text in texts.to_pylist()])
 

@@ -28,6 +28,7 @@ _NO_TABLE = (
     "no readings were found. A table needs a column of dates and times, and one of numbers. "
     "Export it again, or remove it."
 )
+_NOTE_ROWS = 10  # a table without dates is taken for notes up to this length
 _DAMAGED = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 
 
@@ -45,8 +46,10 @@ def read_tables(
             else:
                 lesser.append((table, when))
     if results:
-        for table, _ in lesser:
-            log.warn("Tables without times of day, or of one row, are skipped.", 1, table.place(0))
+        for table, when in lesser:
+            if when or len(table.lines) > _NOTE_ROWS:
+                remark = "Tables without times of day, or of one row, are skipped."
+                log.warn(remark, 1, table.place(0))
         return results
     for table, when in lesser:
         with naming(table.part):

@@ -5,8 +5,10 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
@@ -14,11 +16,11 @@ from pyarrow import csv as arrow_csv
 from ec_assets.errors import InputError
 from ec_assets.ingest.reader import cells, limits
 from ec_assets.ingest.reader.containers import NoTable, Part
-from ec_assets.ingest.reader.decode import find_encoding
+from ec_assets.ingest.reader.decode import Encoding, find_encoding
 from ec_assets.ingest.reader.heading import Heading, find_heading
 from ec_assets.ingest.reader.log import Log, NeedsOption
 from ec_assets.ingest.reader.rows import HEAD_ROWS, Numbered, columns_of, runs_across, tables_in
-from ec_assets.ingest.reader.table import Table
+from ec_assets.ingest.reader.table import Column, Table
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _HEAD_CHARACTERS = 2**18
@@ -38,18 +40,21 @@ def text_tables(part: Part, stated_encoding: str | None, log: Log) -> Iterator[T
 
 
 @contextmanager
-def _lines(part: Part, encoding: str) -> Iterator[Iterator[str]]:
+def _lines(part: Part, encoding: Encoding) -> Iterator[Iterator[str]]:
     def bounded(text: io.TextIOWrapper) -> Iterator[str]:
         while line := text.readline(limits.MAX_LINE_BYTES + 1):
             limits.check(len(line), limits.MAX_LINE_BYTES, "bytes in a line")
             yield line.lstrip("\ufeff")
 
     try:
-        with part.open() as stream:
-            yield bounded(io.TextIOWrapper(stream, encoding))
+        with (
+            part.open() as stream,
+            io.TextIOWrapper(stream, encoding.name, encoding.errors) as text,
+        ):
+            yield bounded(text)
     except UnicodeError as error:
         raise NeedsOption(
-            f"its text is not valid {encoding} ({getattr(error, 'reason', error)}).",
+            f"its text is not valid {encoding.name} ({getattr(error, 'reason', error)}).",
             "encoding",
             "latin-1",
             ", or the encoding that it was saved in",
@@ -72,18 +77,21 @@ def _head(lines: Iterator[str]) -> list[str]:
 
 
 def find_separator(head: list[str]) -> str:
-    """The separator that most often leaves a stamp in a cell of its own."""
+    """The separator that most often leaves a stamp and a number in cells of their own."""
     if declared := re.fullmatch(r'"?sep=([\t;|,])"?[\t;,]*\s*', head[0], re.I):
         return declared[1]
     filled = [line for line in head if re.search(r"\d", line)] or head
     lines = [_unwrapped(line[:2000]) for line in filled[-1 :: -max(len(filled) // 8, 1)]]
 
     def score(separator: str) -> int:
-        rows = [re.sub('"[^"]*"', _shield, line).split(separator) for line in lines]
-        return sum(any(map(_is_stamp, (*row[:12], *row[-3:]))) + 1 for row in rows if len(row) > 1)
+        rows = (re.sub('"[^"]*"', _shield, line).split(separator) for line in lines)
+        edges = [[cells.clean(cell) for cell in (*row[:12], *row[-3:])] for row in rows if row[1:]]
+        return sum(
+            1 + 2 * any(map(_is_stamp, row)) + any(map(cells.is_number, row)) for row in edges
+        )
 
     best = max("\t;|,", key=score)
-    return best if score(best) > len(lines) / 2 or score(" ") <= len(lines) else " "
+    return " " if score(" ") > 2 * len(lines) >= score(best) else best
 
 
 def _shield(quoted: re.Match[str]) -> str:
@@ -134,7 +142,7 @@ def _swallowed_rows(row: list[str], separator: str) -> bool:
     return any(_is_stamp(cell) for line in inner for cell in line.split(separator)[:12])
 
 
-def _tidy_table(part: Part, encoding: str, head: list[str], separator: str) -> Table | None:
+def _tidy_table(part: Part, encoding: Encoding, head: list[str], separator: str) -> Table | None:
     """The file's table, if it has only one, and nothing but rows of equal width follows."""
     text = "".join(head)
     if separator == " " or f'{separator} "' in text:
@@ -144,7 +152,7 @@ def _tidy_table(part: Part, encoding: str, head: list[str], separator: str) -> T
     except csv.Error:
         return None
     heading = find_heading(rows) if len(rows) == len(head) and not runs_across(rows) else None
-    if not heading or len(heading.names) not in (0, len(first := rows[heading.first_row])):
+    if not heading or len(heading.names) not in (0, len(rows[heading.first_row])):
         return None
     first = rows[heading.first_row]
     quoted = '"' in "".join(head[heading.first_row :])
@@ -156,11 +164,25 @@ def _tidy_table(part: Part, encoding: str, head: list[str], separator: str) -> T
     if not _all_alike(columns[heading.anchor].labels.texts, heading):
         return None
     start = heading.first_row + 1
-    return Table(columns, range(start, start + len(arrays[0])), heading.preamble, separator)
+    table = Table(columns, range(start, start + len(arrays[0])), heading.preamble, separator)
+    return _without_blank_rows(table, columns[heading.anchor])
+
+
+def _without_blank_rows(table: Table, anchor: Column) -> Table:
+    code = pc.index(anchor.labels.texts, "").as_py()
+    if code < 0:
+        return table
+    blank = anchor.labels.codes == code
+    for column in table.columns:
+        texts = column.cells.filter(blank).cast(pa.string())
+        blank[blank] = pc.equal(pc.utf8_trim_whitespace(texts), "").to_numpy()
+    kept = np.flatnonzero(~blank)
+    columns = [replace(column, cells=column.cells.filter(~blank)) for column in table.columns]
+    return replace(table, columns=columns, lines=kept + table.lines[0])
 
 
 def _parse(
-    part: Part, encoding: str, heading: Heading, first: list[str], separator: str, quoted: bool
+    part: Part, encoding: Encoding, heading: Heading, first: list[str], separator: str, quoted: bool
 ) -> list[pa.ChunkedArray]:
     limits.check_shape(1, len(first))
     label = pa.dictionary(pa.int32(), pa.string())
@@ -173,7 +195,7 @@ def _parse(
         block_size=2**24,
         skip_rows=heading.first_row,
         column_names=list(types),
-        encoding="utf8" if encoding == "utf-8" else encoding,
+        encoding="utf8" if encoding.name == "utf-8" else encoding.name,
     )
     parsing = arrow_csv.ParseOptions(
         delimiter=separator, quote_char=quoted and '"', ignore_empty_lines=False

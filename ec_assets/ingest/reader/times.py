@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from ec_assets.errors import InputError
 from ec_assets.ingest.options import FileOptions, parse_duration
 from ec_assets.ingest.reader import limits
 from ec_assets.ingest.reader.log import Log, NeedsOption, listing, quote
-from ec_assets.ingest.reader.stamp_texts import period_numbers, split_ranges, stamp_texts
+from ec_assets.ingest.reader.stamp_texts import Periods, numbered_periods, split_ranges, stamp_texts
 from ec_assets.ingest.reader.stamps import NONE, WallTimes, parse_stamps
 from ec_assets.ingest.reader.table import Labels, Table
 from ec_assets.ingest.reader.time_columns import Side, Stamp, TimeColumns
@@ -47,8 +48,8 @@ class TimeReader:
         stamp, end = self.when.stamp, self.when.end
         names = [column.name for part in (stamp, end) if part for column in part.columns]
         self.log.detect(f"Time is in {listing(dict.fromkeys(names))}.")
-        if periods := period_numbers(stamp):
-            labels, times = periods[0], self._periods(*periods, filled)
+        if periods := numbered_periods(stamp):
+            labels, times = periods.days, self._periods(periods, filled)
         else:
             labels = stamp_texts(stamp, self.when.suffix)
             span = (
@@ -85,7 +86,7 @@ class TimeReader:
 
     def _side(self, clocks: WallTimes) -> Side:
         seconds = clocks.seconds[clocks.valid]
-        stated, why = self.when.stamp.side, "the header says so"
+        stated, why = self.when.stamp.side(), "the header says so"
         if not stated and (seconds == DAY).any():
             stated, why = "end", "days end at 24:00"
         side = self.options.stamp or stated
@@ -120,26 +121,24 @@ class TimeReader:
         valid = times.valid & last.valid & ((lengths > 0).any(axis=0) | times.skipped)
         return replace(times, valid=valid, lengths=lengths)
 
-    def _periods(self, days: Labels, number: NDArray, length: int, filled: NDArray) -> Times:
+    def _periods(self, periods: Periods, filled: NDArray[np.bool_]) -> Times:
+        days, number, length = periods.days, periods.number, periods.length
         self.log.detect(f"Each day's periods of {length // 60} minutes are numbered.")
-        dates = self._parse(days.texts)
-        day = np.where(number > 0, dates.day, NONE)
-        clocks = replace(dates, day=day, seconds=number * length)
-        zone = self._zone()
-        midnight = replace(clocks, seconds=0 * number).wall
-        begins = localize(midnight, zone)[0]
-        per_day = (localize(midnight + DAY, zone)[0] - begins) // length
-        used = np.bincount(days.codes[filled], minlength=len(day)) > 0
-        offset = clocks.offset.copy()
-        for changed in np.unique(day[clocks.valid & (per_day != DAY // length)]):
-            today = day == changed
+        dates, count = self._parse(days.texts), number + periods.from_zero
+        midnight = replace(dates, seconds=0 * number).wall
+        begins = localize(midnight, self._zone())[0]
+        per_day = (localize(midnight + DAY, self._zone())[0] - begins) // length
+        used = np.bincount(days.codes[filled], minlength=len(number)) > 0
+        offset = dates.offset.copy()
+        for changed in np.unique(dates.day[dates.valid & (per_day != DAY // length)]):
+            today = dates.day == changed
             # If a day of 23 or 25 hours is numbered to the usual end, the numbers follow the clock.
-            if number[today & used].max(initial=0) != DAY // length:
+            if count[today & used].max(initial=0) != DAY // length:
                 offset[today] = (midnight - begins)[today]
-        beyond = (number > per_day) & ((offset != NONE) | (number * length > DAY))
-        clocks = replace(clocks, day=np.where(beyond, NONE, day), offset=offset)
-        times = self._instants(days.codes, clocks, "end")
-        return replace(times, lengths=np.full((2, len(day)), length))
+        exists = (count > 0) & (count <= np.where(offset == NONE, DAY // length, per_day))
+        clocks = WallTimes(np.where(exists, dates.day, NONE), number * length, offset, dates.fold)
+        times = self._instants(days.codes, clocks, "start" if periods.from_zero else "end")
+        return replace(times, lengths=np.full((2, len(number)), length))
 
     def _instants(self, codes: NDArray[np.int32], clocks: WallTimes, side: Side) -> Times:
         wall, naive = clocks.wall, clocks.offset == NONE
@@ -163,6 +162,11 @@ class TimeReader:
 
     def _zone(self) -> str:
         column = self.when.zone
+        if column and len(column.sample) > 1:
+            raise InputError(
+                f"column {quote(column.name)} names several time zones. Split the file by zone, "
+                "or export stamps with their UTC offset."
+            )
         stated = zone_named(self.when.stamp.header) or (column and zone_named(column.first))
         given = self.options.timezone
         if stated := stated or self.table.preamble.zone:
@@ -204,7 +208,7 @@ class TimeReader:
 
 
 def _length(start: NDArray, until: Times, by_clock: NDArray) -> NDArray[np.int64]:
-    """The shortest that the interval can be: around a clock change, exports write ends variously."""
+    """The shortest that an interval can be, as exports write ends variously at a clock change."""
     options = np.stack([until.early - start, until.late - start, by_clock * (by_clock <= 2 * HOUR)])
     shortest = np.where(options > 0, options, -NONE).min(axis=0)
     return np.where(shortest == -NONE, 0, shortest)

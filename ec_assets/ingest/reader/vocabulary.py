@@ -80,7 +80,7 @@ WORDS = {
         kwaliteit omschrijving stato qualita estado metodo obtencion calidad estimado kvalitet
         laatu qn eor""",
     "other": """reactive apparent voltage volt current frequency cos phi factor pf cost costs price
-        prices tax standing co carbon emissions gas water heat temperature temp humidity min max
+        prices tax standing co carbon emissions gas water temperature temp humidity min max
         minimum maximum blind schein spannung starke frequenz kosten preis betrag temperatur
         reactief reactieve spanning prijs temperatuur tension cout prix montant pri prc reattiva
         tensione costo prezzo temperatura reactiva coste precio importe reaktiv pris kostnad hinta

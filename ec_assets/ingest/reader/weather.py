@@ -1,19 +1,21 @@
 """Read a weather file: the stages of a meter file, but values are instants, not intervals."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ec_assets.errors import InputError
 from ec_assets.ingest.options import WeatherOptions
+from ec_assets.ingest.reader import cells, limits
 from ec_assets.ingest.reader.channels import rows_by_code
-from ec_assets.ingest.reader.layout import holds_numbers, is_counter
+from ec_assets.ingest.reader.layout import Repeats
 from ec_assets.ingest.reader.log import Log, NeedsOption, listing, quote
 from ec_assets.ingest.reader.numbers import any_value, read_numbers
 from ec_assets.ingest.reader.steps import interval_lengths, steps_between
@@ -23,6 +25,7 @@ from ec_assets.ingest.reader.temperature import find_temperature, to_celsius
 from ec_assets.ingest.reader.time_columns import TimeColumns
 from ec_assets.ingest.reader.timeline import build_timeline
 from ec_assets.ingest.reader.times import TimeReader, Times
+from ec_assets.ingest.reader.value_columns import holds_numbers, is_counter
 from ec_assets.ingest.reader.words import IDS, TIMES
 from ec_assets.ingest.readings import WeatherFile
 
@@ -54,10 +57,10 @@ class WeatherReader:
 
     def _table(self, table: Table, when: TimeColumns) -> pd.DataFrame:
         stations = [column for column in when.others if _is_station(column)]
-        columns = [c for c in when.others if c not in stations and _is_variable(c)]
+        columns = _variable_columns([c for c in when.others if c not in stations], stations, when)
+        temperature: Column | None
         if self.options.column:
-            temperature = choose(table.columns, self.options.column, "column")
-            columns = [temperature, *(column for column in columns if column is not temperature)]
+            temperature = choose(columns, self.options.column, "column")
         else:
             temperature = find_temperature(columns, self.log)
         if not columns:
@@ -74,7 +77,7 @@ class WeatherReader:
                     table, column, series, self.options.unit, self.log
                 )
             else:
-                variables[_clean_name(column, table, [*variables, "temperature", *_KEYS])] = series
+                variables[_clean_name(column, [*variables, "temperature", *_KEYS])] = series
         self.log.detect(f"Variables: {listing(variables, 20)}.")
         issued = self._issued(table, when, reader.issue_times(), filled)
         return self._frame(table, times, issued, stations, variables)
@@ -88,7 +91,7 @@ class WeatherReader:
         labels = when.issued.labels
         for code in np.flatnonzero(~times.valid):
             rows = np.flatnonzero((times.codes == code) & filled)
-            if len(rows) and re.search(r"\d", labels.text(rows[0])):
+            if len(rows) and not cells.is_missing(labels.text(rows[0])):
                 raise InputError(
                     f"the time of issue {quote(labels.text(rows[0]))} on {table.place(rows[0])} "
                     "cannot be read. Write it like 2024-01-31T06:00Z."
@@ -149,6 +152,33 @@ def _is_station(column: Column) -> bool:
     return not holds_numbers(column) or 4 * len(column.labels.texts) <= len(column.cells) + 3
 
 
+def _variable_columns(
+    free: list[Column], stations: list[Column], when: TimeColumns
+) -> list[Column]:
+    """A column for each variable, also where the file has a row for each, or a column of units."""
+    columns = [column for column in free if _is_variable(column)]
+    unit = next((column for column in free if column.says.only("unit") and column.sample), None)
+    texts = [column for column in free if column is not unit and not holds_numbers(column)]
+    if len(columns) == 1 and columns[0].says.nameless:
+        repeats = Repeats(when)
+        for name in texts:
+            if name.says.has("kind") or repeats.separated_by(name, stations):
+                return _spread(columns[0], name.labels, unit)
+    if unit and len(unit.sample) == 1:
+        return [replace(column, note=column.note or unit.sample[0]) for column in columns]
+    return columns
+
+
+def _spread(values: Column, names: Labels, unit: Column | None) -> list[Column]:
+    limits.check_shape(len(names.codes), len(names.texts))
+    columns = []
+    for code, name in enumerate(names.texts.to_pylist()):
+        if (its := names.codes == code).any() and name:
+            note = unit.labels.text(int(its.argmax())) if unit else ""
+            columns.append(Column(name, pc.if_else(its, values.cells, None), "", note))
+    return columns
+
+
 def _is_variable(column: Column) -> bool:
     says = column.says
     if is_counter(column) or not holds_numbers(column) or not (column.name or column.sample):
@@ -157,10 +187,10 @@ def _is_variable(column: Column) -> bool:
     return not bookkeeping and not re.fullmatch(r"QN_\d+", column.name)
 
 
-def _clean_name(column: Column, table: Table, taken: list[str]) -> str:
+def _clean_name(column: Column, taken: list[str]) -> str:
     """The header without a unit in brackets."""
     name = re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", column.name) or column.name
-    name = name or f"column_{table.columns.index(column) + 1}"
+    name = name or "unnamed"
     taken = [other.casefold() for other in taken]
     numbered = (name, *(f"{name}_{n}" for n in range(2, len(taken) + 3)))
     return next(option for option in numbered if option.casefold() not in taken)

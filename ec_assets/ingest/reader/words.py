@@ -21,9 +21,10 @@ _UNIT = re.compile(
     rf"(?P<rate>\s*/\s*h)?(?!{_LETTER}|\s*/\s*m[2²^])",
     re.I,
 )
-_FOREIGN_UNIT = re.compile(
-    rf"(?<!{_LETTER})(?:[km]?var(?:h|hs)?|[km]vah?|kwp|eur|chf|gbp|usd|sek|nok|dkk)(?!{_LETTER})"
-    r"|[€$£]|°\s?[CF]|/\s?m[2²]|(?<![a-z\d])m³|^(?:m3|%|hz)$"
+_FOREIGN_UNIT = re.compile(  # but "630 kVA" is a rating, and part of a name
+    rf"(?<!{_LETTER})(?<!\d\d)(?<!\d\d )"
+    rf"(?:[km]?var(?:h|hs)?|[km]vah?|kwp|eur|chf|gbp|usd|sek|nok|dkk)(?!{_LETTER})"
+    r"|[€$£]|°\s?[CF]|/\s?m[2²]|(?<![a-z\d])m³|^(?:%|hz)$"
     r"|[(\[]\s*(?:%|k?v|va|hz|m3|p|ct|kr|øre|öre|kg|gj|therms?|(?:p|ct|kr|øre|öre)/\w+)\s*[)\]]"
     r"|\[a\]",
     re.I,
@@ -32,8 +33,9 @@ _FOREIGN_UNIT = re.compile(
 _OBIS = re.compile(r"(?<![\d.])(?:\d-\d+:)?(\d{1,2})\.(5|8|9|29)\.(\d)(?:\*\d+)?(?![\d.])")
 _SIGNED = re.compile(r"(?<![\w+-])(?:([APRQ])([+-])|([+-])([APRQ]))(?![\w+-])")
 _PHRASES = {
-    r"feed[- _]?in|(?:to|ins|an das|naar het)[ _](?:grid|netz|net)|surplus[ _]?generation": "export",
-    r"(?:from|vom|aus dem|van het)[ _](?:grid|netz|net)": "import",
+    r"feed[- _]?in\b|surplus[ _]?generation": "export",
+    r"(?:to|ins|an das|naar het)[ _](?:grid|netz?)\b": "export",
+    r"(?:from|vom|aus dem|van het)[ _](?:grid|netz?)\b": "import",
     r"(?:zähler|zaehler|meter|teller|mätar|måler)[ _]?(?:stand|ställning)": "register",
     r"\d+[ _-]?(?:min(?:ute[sn]?)?|h)\b|\(\s*(?:15|30|60)\s*\)|(?<=wh )(?:15|60)\b": "filler",
 }
@@ -159,6 +161,8 @@ def _find_unit(text: str) -> re.Match[str] | None:
     for match in _UNIT.finditer(text):
         before, after = text[: match.start()], text[match.end() :]
         if match[0] in ("mW", "mWh") or (match["rate"] and not match["hour"]):
+            continue
+        if re.search(r"(?<![\d.:])\d\d+ ?$", before):  # a rating, as in "Pump 30 kW"
             continue
         bracketed = bool(re.search(r"[(\[]\s*(?:\w+ )?$", before) and re.search(r"[)\]]", after))
         among_known = all(word.tags - set(IDS) for word in _words(f"{before} {after}"))

@@ -33,7 +33,7 @@ def workbook_tables(part: Part, wanted: str | None, log: Log) -> list[Table]:
     used = [name for name, tables in found.items() if tables]
     log.detect(f"Workbook with readings on {listing(used)}.")
     return [
-        replace(table, sheet=name if len(used) > 1 else "")
+        replace(table, sheet=name if len(used) > 1 or wanted else "")
         for name in used
         for table in found[name]
     ]

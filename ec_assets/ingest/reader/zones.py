@@ -50,9 +50,12 @@ def zone_named(text: str) -> str | None:
 
     A lone "CET", or "(UTC+01:00) Berlin", is as often written for clocks with summer time.
     """
+    for pair, zone in _SEASONAL.items():
+        if pair in text.upper():
+            return zone
     for name in re.findall(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+)+", text):
-        if name in _SEASONAL or _is_zone(name):
-            return _SEASONAL.get(name, name)
+        if _is_zone(name):
+            return name
     match = re.search(
         r"(?:(?<![a-z])|(?-i:(?=UTC)))(?:utc|gmt)( ?[-+]\d[\d:]*)?(?![a-z])", text, re.I
     )

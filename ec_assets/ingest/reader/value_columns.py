@@ -1,0 +1,97 @@
+"""Which of a meter file's columns of numbers are readings of load."""
+
+import numpy as np
+
+from ec_assets.errors import InputError
+from ec_assets.ingest.options import MeterOptions
+from ec_assets.ingest.reader import cells
+from ec_assets.ingest.reader.log import NeedsOption, listing, quote
+from ec_assets.ingest.reader.table import Column
+from ec_assets.ingest.reader.words import MEASURES, TIMES, Phrase, phrase
+
+_BOOKKEEPING = ("status", "calendar", "duration", "unit", "kind")
+
+
+def holds_numbers(column: Column) -> bool:
+    """An empty column counts: it may be a meter without readings."""
+    if cells.PLAIN_NUMBER.fullmatch(column.first):
+        return True
+    return 2 * sum(map(cells.is_number, column.sample)) >= len(column.sample)
+
+
+def is_counter(column: Column) -> bool:
+    """Row numbers, as pandas and spreadsheets add them."""
+    says = column.says
+    if not (column.first.isdecimal() and (says.only("counter", "id") or says.text == "Unnamed: 0")):
+        return False
+    head = [str(cell) for cell in column.cells[:20].to_pylist()]
+    steps = np.diff([int(text[:18]) for text in head if text.isdecimal()])
+    return len(steps) == len(head) - 1 and (not len(steps) or bool(np.median(np.abs(steps)) == 1))
+
+
+def stated_unit(column: Column) -> str | None:
+    return column.says.unit or (phrase(column.note).unit if column.note else None)
+
+
+def is_load(says: Phrase) -> bool:
+    """Whether it can be active power or energy. "Price Street" can: it is a name."""
+    if says.foreign_unit:
+        return False
+    if not says.tags or not says.only(
+        "other", "tariff", "total", "id", *_BOOKKEEPING, *MEASURES, *TIMES
+    ):
+        return True
+    if says.has("other"):
+        return False
+    if says.unit:
+        return says.has(*MEASURES) or not says.has("status")
+    return not (
+        says.has(*_BOOKKEEPING)
+        or (says.has(*TIMES) and says.only(*TIMES, "id") and not says.has("tariff"))
+    )
+
+
+def value_columns(numeric: list[Column], long: bool, options: MeterOptions) -> list[Column]:
+    """`long` says that other columns name each row's meter or kind."""
+    numeric = [column for column in numeric if not is_counter(column)]
+    if not numeric:
+        raise InputError("no column holds numbers beside the times. Export it again with readings.")
+    loads = [c for c in numeric if is_load(c.says) and not (c.note and phrase(c.note).foreign_unit)]
+    if not loads:
+        names = [column.name for column in numeric]
+        problem = f"none of its columns looks like active power or energy: {listing(names)}."
+        raise NeedsOption(problem, "column", names[0], " if one is")
+    if len(loads) == 1:
+        return loads
+    if not all(column.name for column in loads):
+        problem = "it has several columns of numbers, and not all have a header. Add one."
+        raise NeedsOption(problem, "column", "2", " to pick one by its number instead")
+    loads = _beside_the_reading(loads, long, options.unit)
+    registers = [column for column in loads if column.says.has("register") and column.says.nameless]
+    if 0 < len(registers) < len(loads):
+        loads = registers if options.cumulative else [c for c in loads if c not in registers]
+    forecasts = [column for column in loads if column.says.has("forecast")]
+    if 0 < len(forecasts) < len(loads):
+        actual = next(column for column in loads if column not in forecasts)
+        problem = f"it has a forecast, {quote(forecasts[0].name)}, beside its readings."
+        raise NeedsOption(problem, "column", actual.name, " to pick the readings")
+    return loads
+
+
+def _beside_the_reading(loads: list[Column], long: bool, given: str | None) -> list[Column]:
+    """Where a header speaks of the reading itself, columns without a unit are not meters."""
+    with_unit = [column for column in loads if stated_unit(column)]
+    measured = [
+        column
+        for column in loads
+        if column.says.nameless and (long or stated_unit(column) or column.says.has("value"))
+    ]
+    if measured:
+        kept = with_unit if any(map(stated_unit, measured)) else with_unit + measured
+        kept = [c for c in kept if not c.says.has("other")] or kept
+        return [column for column in kept if column.sample] or kept
+    if with_unit and long:
+        return with_unit
+    if with_unit and not given:
+        return [c for c in loads if stated_unit(c) or not c.says.has("other", "status")]
+    return loads
