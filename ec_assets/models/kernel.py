@@ -115,13 +115,6 @@ def log_normaliser_slope(points: Array, bandwidth: Array | float) -> Array:
     return a * digamma(a + 1) + b * digamma(b + 1) - digamma(1 / bandwidth + 2) / bandwidth
 
 
-def target_kernel(ranks: Array, bandwidth: float, points: Array) -> Array:
-    """K for (m,) ranks at (L,) points, as (m, L): `weights @ kernel` is a density up to scale."""
-    slope, intercept = log_terms(ranks)
-    logs = (slope[:, None] * points + intercept[:, None]) / bandwidth
-    return exp_floored(logs + log_normaliser(points, bandwidth))
-
-
 class GridKernel:
     """The kernels of (steps, m) ranks on L equidistant points, with one bandwidth a step.
 
@@ -135,21 +128,27 @@ class GridKernel:
         h = bandwidths[:, None]
         self.slope, self.intercept = (term / h for term in log_terms(ranks))
         # Narrow kernels take shorter blocks, so that no offset's factor passes e¹⁰⁰.
-        reach = 200 * (size - 1) / max(np.abs(self.slope).max(), 1)
+        steepest = max(np.abs(self.slope).max(), (np.log1p(1 / h) / h).max())
+        reach = 200 * (size - 1) / steepest
         width = max(1, min(math.isqrt(2 * size), int(reach)))
         centres = (np.arange(0, size, width) + width // 2) / (size - 1)
         at_centres = log_normaliser(np.minimum(centres, 1), h)
 
         factors = np.stack(np.broadcast_arrays(centres, 1.0, at_centres), axis=-1)
         terms = np.stack(np.broadcast_arrays(self.slope, self.intercept, 1.0), axis=1)
-        self._centre = exp_floored(factors @ terms)  # (steps, blocks, m)
-        self._offset = _powers(self.slope / (size - 1), width)  # (steps, width, m)
+        # As one allocation the tables are reused by the next batch, not handed back to the system.
+        tables = np.empty((width + 2 * len(centres), *ranks.shape))
+        offset, centre, scratch = np.split(tables, [width, width + len(centres)])
+        _fill_with_powers(offset, self.slope / (size - 1))
+        self._offset, self._scratch = offset.swapaxes(0, 1), scratch.swapaxes(0, 1)
+        np.matmul(factors, terms, out=centre.swapaxes(0, 1))
+        self._centre = exp_floored(centre).swapaxes(0, 1)  # (steps, blocks, m)
         normaliser = _grid_normaliser(size, bandwidths)
         self._scale = np.exp(normaliser - np.repeat(at_centres, width, axis=1)[:, :size])
 
     def mix(self, weights: Array) -> Array:
         """Σᵢ wᵢ Kᵢ(u) for (steps, m) weights, as (steps, L)."""
-        blocks = (self._centre * weights[:, None, :]) @ self._offset.mT
+        blocks = np.multiply(self._centre, weights[:, None, :], out=self._scratch) @ self._offset.mT
         return blocks.reshape(len(blocks), -1)[:, : len(self.grid)] * self._scale
 
     def project(self, values: Array) -> Array:
@@ -168,16 +167,15 @@ class GridKernel:
         return blocks.reshape(len(samples), -1)[:, : len(self.grid)] * self._scale[step]
 
 
-def _powers(log_base: Array, count: int) -> Array:
-    """`count` successive powers around the zeroth, as the second axis, found by doubling."""
-    powers = np.empty((count, *log_base.shape))
+def _fill_with_powers(powers: Array, log_base: Array) -> None:
+    """Successive powers along the first axis, the zeroth in the middle, found by doubling."""
+    count = len(powers)
     powers[0] = np.exp(-(count // 2) * log_base)
     factor, done = np.exp(log_base * (count > 1)), 1
     while done < count:
         more = min(done, count - done)
         np.multiply(powers[:more], factor, out=powers[done : done + more])
         factor, done = factor * factor, done + more
-    return powers.swapaxes(0, 1)
 
 
 def _grid_normaliser(size: int, bandwidths: Array) -> Array:

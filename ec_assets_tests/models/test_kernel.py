@@ -9,6 +9,8 @@ from scipy.stats import beta, rankdata
 from ec_assets.models import kernel
 from ec_assets_tests.models import literal
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 TIES_AND_GAPS = arrays(float, (3, 11), elements=st.sampled_from([-2.5, 0.0, 1.0, 7.0, np.nan]))
 
 
@@ -44,6 +46,12 @@ def test_the_blocked_kernel_is_the_beta_density(h, size):
         assert_allclose(blocked.rows(step, np.arange(240)), expected, rtol=1e-9, atol=1e-12)
         assert_allclose(blocked.mix(weights)[step], weights[step] @ expected, atol=1e-6)
         assert_allclose(blocked.project(values)[step], expected @ values[step], atol=1e-6)
+
+
+def test_a_narrow_kernel_on_a_constant_series_does_not_overflow():
+    blocked = kernel.GridKernel(np.full((1, 5), 0.5), np.array([0.0001]), 50)
+    expected = 5 * literal.kernel(0.5, np.linspace(0, 1, 50), 0.0001)
+    assert_allclose(blocked.mix(np.ones((1, 5)))[0], expected, atol=1e-6)
 
 
 def test_weights_survive_where_the_product_of_kernels_underflows():

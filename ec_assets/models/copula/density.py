@@ -16,7 +16,7 @@ from ec_assets.models.kernel import (
     values_at,
 )
 
-BATCH_SLOTS = 16  # a batch's arrays stay in the processor's cache
+BATCH_SLOTS = 24  # keeps the arrays small at any step and length of history
 
 
 def batches(slots: int) -> Iterator[slice]:
