@@ -1,5 +1,6 @@
 """The Dagster definitions of one project."""
 
+import warnings
 from collections.abc import Iterator
 from datetime import date
 
@@ -30,8 +31,10 @@ def build_definitions(project: Project, progress: Progress = no_progress) -> dg.
         with Runtime(current, progress) as running:
             yield running
 
+    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies
+        assets = [step.asset(days) for step in UPDATING + FORECASTING]
     return dg.Definitions(
-        assets=[step.asset(days) for step in UPDATING + FORECASTING],
+        assets=assets,
         jobs=[
             dg.define_asset_job(
                 FORECAST_JOB, description="Everything, for one day or any range in one run."

@@ -17,7 +17,9 @@ def write_demo(folder: Path) -> Project:
     """A demo that is already there keeps its ec.toml, and gets readings up to this morning."""
     config = folder / CONFIG_NAME
     if config.exists():
-        is_free = Project.find(folder).config.synthetic
+        is_free = Project.find(folder).config.synthetic and all(
+            path.name.startswith("synthetic_") for path in folder.glob("meters/*")
+        )
     else:
         is_free = not folder.exists() or (folder.is_dir() and not any(folder.glob("[!.]*")))
     if not is_free:

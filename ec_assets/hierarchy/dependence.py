@@ -23,7 +23,6 @@ _STAND_IN = np.sqrt(np.array([0.2, 0.3, 0.5], np.float32))
 @dataclass(frozen=True)
 class Dependence:
     ranks: NDArray[np.unsignedinteger]  # (nodes, slots, paths); a permutation along the paths
-    days: int  # how many past days they come from
 
     @classmethod
     def from_errors(
@@ -48,7 +47,7 @@ class Dependence:
                 past = _standardised(errors[position, days]).ravel()[replayed]
                 values = np.where(np.isfinite(past), past + 1e-4 * noise, values)  # breaks ties
             np.put_along_axis(ranks[position], np.argsort(values), rising, axis=-1)
-        return cls(ranks, len(days))
+        return cls(ranks)
 
     @cached_property
     def correlation(self) -> NDArray[np.float64]:

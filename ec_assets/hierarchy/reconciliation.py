@@ -1,12 +1,13 @@
 """Joint samples in which every parent is the sum of its children, drawing on every level.
 
-Each path x is projected by MinT (Wickramasuriya, Athanasopoulos and Hyndman, 2019):
+The meters' paths x move by MinT (Wickramasuriya, Athanasopoulos and Hyndman, 2019):
 
-    x̃ = x − W Cᵀ (C W Cᵀ)⁻¹ C x,    W = D ((1 − λ) R + λ I) D
+    x̃ = x − W Cᵀ (C W Cᵀ)⁻¹ g,    W = D ((1 − λ) R + λ I) D
 
-C x is each parent minus its children, D the spread of each forecast at that step, and R the
-correlation of past errors. The paths already have the errors' dependence, so the projected ones
-have the spread of the reconciled forecast's errors.
+C takes each parent minus its children, D is the spread of each forecast at that step, and R the
+correlation of past errors. With g = C x, every path would be projected, which narrows intervals
+more than it improves them: forecasts from the same readings are no independent evidence. So g is
+the mean of C x, plus its scatter to the extent that a parent is sharper than its children's sum.
 """
 
 import numpy as np
@@ -16,7 +17,9 @@ from ec_assets.hierarchy.dependence import Dependence
 from ec_assets.hierarchy.tree import Tree
 from ec_assets.models.history import Array
 
-MIN_SHRINKAGE = 0.1  # also keeps duplicate meters from making W singular
+# A parent's errors are nearly the sum of its children's, so R is close to singular, and trusting it
+# more gives large weights of both signs. It also keeps duplicate meters harmless.
+SHRINKAGE = 0.8
 
 
 def reconcile(
@@ -26,7 +29,7 @@ def reconcile(
     if not tree.parents:
         return samples, mean
     constraints = _constraints(tree)
-    correlation = _shrunk(dependence)
+    correlation = (1 - SHRINKAGE) * dependence.correlation + SHRINKAGE * np.eye(len(tree.nodes))
     leaves = len(tree.leaves)
     coherent, mean = np.empty_like(samples), mean.copy()
     for step in range(samples.shape[1]):
@@ -38,12 +41,20 @@ def reconcile(
         scale = np.linalg.norm(scaled, axis=1, keepdims=True)
         weighted = (scaled / scale) @ correlation
         gain = np.linalg.solve(weighted @ (scaled / scale).T, weighted[:, :leaves]) / scale
-        moved = paths[:leaves] - (gain * spread[:leaves]).T @ (constraints @ paths)
+        moved = paths[:leaves] - (gain * spread[:leaves]).T @ _gaps(constraints, paths)
         # A meter whose forecast rules out export does not begin to export.
         never_exports = paths[:leaves].min(axis=1, keepdims=True) >= 0
         coherent[:leaves, step] = moved = np.maximum(moved, np.where(never_exports, 0, -np.inf))
         mean[:leaves, step] += moved.mean(axis=1) - paths[:leaves].mean(axis=1)
     return sum_up(tree, coherent), sum_up(tree, mean)
+
+
+def _gaps(constraints: Array, paths: Array) -> Array:
+    gaps, parents = constraints @ paths, paths[-len(constraints) :]
+    of_parent, of_sum = parents.var(axis=1), (parents - gaps).var(axis=1)
+    sharper = np.maximum(of_sum - of_parent, 0) / np.where(of_sum > 0, of_sum, 1)
+    mean = gaps.mean(axis=1, keepdims=True)
+    return mean + sharper[:, None] * (gaps - mean)
 
 
 def _constraints(tree: Tree) -> Array:
@@ -52,13 +63,3 @@ def _constraints(tree: Tree) -> Array:
         constraints[row, tree.index[parent]] = 1
         constraints[row, [tree.index[child] for child in tree.children[parent]]] = -1
     return constraints
-
-
-def _shrunk(dependence: Dependence) -> Array:
-    """λ by Schäfer and Strimmer (2005), with a day as one observation: its steps move together."""
-    correlation = dependence.correlation
-    identity = np.eye(len(correlation))
-    between = correlation[identity == 0]
-    noise = ((1 - between**2) ** 2).sum() / max(dependence.days, 1)
-    shrinkage = np.clip(noise / max((between**2).sum(), 1e-12), MIN_SHRINKAGE, 1)
-    return (1 - shrinkage) * correlation + shrinkage * identity

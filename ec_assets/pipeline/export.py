@@ -22,6 +22,9 @@ from ec_assets.pipeline.sources import manifest
 from ec_assets.pipeline.tuning import day_chunks
 from ec_assets.project import Project
 from ec_assets.store.files import replacing
+from ec_assets.store.tables import SCHEMAS
+
+_TOO_LONG = ("settings", "share_below")  # for a cell; the warehouse has them
 
 
 def check_names(kind: str, wanted: list[str], known: Iterable[str]) -> None:
@@ -39,11 +42,11 @@ def table_rows(
     conditions = " AND ".join(["true", *(f"list_contains(?, {column})" for column in filters)])
     with project.store.connect(days, table) as db:
         for column, values in filters.items():
-            known = db.execute(f"SELECT DISTINCT {column} FROM {table}").fetchall()
-            check_names(column, values, (name for (name,) in known))
-        query = f"SELECT COLUMNS(name -> name NOT IN ('settings', 'share_below')) FROM {table}"
-        db.execute(f"{query} WHERE {conditions}", list(filters.values()))
-        for batch in db.to_arrow_reader(100_000):
+            known = db.execute(f"SELECT DISTINCT {column} FROM {table}").df()[column]
+            check_names(column, values, known)
+        columns = ", ".join(name for name in SCHEMAS[table].names if name not in _TOO_LONG)
+        query = f"SELECT {columns} FROM {table} WHERE {conditions}"
+        for batch in db.sql(query, params=list(filters.values())).to_arrow_reader(100_000):
             yield pa.Table.from_batches([batch])
 
 

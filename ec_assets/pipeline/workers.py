@@ -59,9 +59,9 @@ class Workers:
                 if len(pending) >= 3 * pool.size:
                     yield pending.popleft()()
             else:
-                began = time.perf_counter()
+                began = time.process_time()
                 result = job()
-                self._worked += time.perf_counter() - began
+                self._worked += time.process_time() - began
                 yield result
         while pending:
             yield pending.popleft()()

@@ -1,0 +1,97 @@
+"""Sums, scenarios and bids on real data, through the commands that users run.
+
+    python -m benchmarks.hierarchy DATA [gefcom2012] [uk_lv10] [wpd]
+
+DATA holds the project folders; they are copied, not changed.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+
+from benchmarks.projects import command, copy_project
+from ec_assets.evaluation.metrics import variogram_score
+
+RANGES = {
+    "gefcom2012": ("2007-01-01", "2007-12-31"),
+    "uk_lv10": ("2013-08-01", "2014-01-23"),
+    "wpd": ("2019-01-01", "2019-12-31"),
+}
+SHORT, LONG = 3, 1
+
+
+def sums(db: duckdb.DuckDBPyConnection) -> None:
+    print(
+        db.sql("""
+        SELECT method, level, round(avg(ql), 3) AS ql, round(avg(picp_90), 3) AS picp_90
+        FROM scores WHERE node = 'total' GROUP BY ALL ORDER BY ALL
+    """)
+    )
+    print(
+        db.sql("""
+        SELECT coalesce(level, 'all') AS level, round(
+            sum(ql) FILTER (method = 'reconciled') / sum(ql) FILTER (method = 'direct'), 4
+        ) AS "reconciled / direct" FROM scores GROUP BY ROLLUP (scores.level) ORDER BY 1
+    """)
+    )
+
+
+def scenarios(db: duckdb.DuckDBPyConnection, exported: Path) -> None:
+    print(
+        db.sql("""
+        WITH outcomes AS (
+            SELECT date, node, max(value) AS peak,
+                   sum(value) * 24 / mode(count(*)) OVER () AS energy
+            FROM load WHERE node = 'total' GROUP BY date, node HAVING count(value) = count(*)
+        )
+        SELECT round(avg((peak BETWEEN peak_q05 AND peak_q95)::INT), 3) AS "peak covered",
+               round(avg((energy BETWEEN energy_q05 AND energy_q95)::INT), 3) AS "energy covered"
+        FROM daily_outlook JOIN outcomes USING (date, node)
+    """)
+    )
+    load = db.sql("SELECT timestamp, value FROM load WHERE node = 'total'").df()
+    outcome = load.set_index("timestamp")["value"]
+    rng, scores = np.random.default_rng(0), []
+    for _, rows in pd.read_parquet(exported).groupby("date"):
+        paths = rows.pivot(index="scenario", columns="timestamp", values="value")
+        joint, measured = paths.to_numpy(), outcome.reindex(paths.columns).to_numpy()
+        scores.append([variogram_score(x, measured) for x in (joint, rng.permuted(joint, axis=0))])
+    joint_score, independent_score = np.mean(scores, axis=0)
+    print(f"variogram score, scenarios / independent steps: {joint_score / independent_score:.3f}")
+
+
+def bids(db: duckdb.DuckDBPyConnection) -> None:
+    cost = f"sum(greatest({SHORT} * (value - {{0}}), {LONG} * ({{0}} - value)))"
+    print(
+        db.sql(f"""
+        SELECT round({cost.format("bid")} / {cost.format("q50")}, 3) AS "cost of the bid / the median"
+        FROM decisions JOIN forecasts USING (node, model, timestamp) JOIN load USING (node, timestamp)
+    """)
+    )
+
+
+def main(data: Path, names: list[str]) -> None:
+    for name in names:
+        first, last = RANGES[name]
+        with tempfile.TemporaryDirectory() as scratch:
+            prices = f"[prices]\nshort = {SHORT}\nlong = {LONG}\n"
+            project = copy_project(data / name, Path(scratch), ["ec-auto"], prices)
+            days = ["--project", project, "--from", first, "--to", last]
+            command("run", *days)
+            print(f"\n{name}, {first} to {last}")
+            with duckdb.connect(project / "warehouse.duckdb", read_only=True) as db:
+                if name == "wpd":
+                    bids(db)
+                    continue
+                exported = project / "scenarios.parquet"
+                command("export", *days, "--node", "total", "--scenarios", 500, "-o", exported)
+                sums(db)
+                scenarios(db, exported)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), sys.argv[2:] or list(RANGES))

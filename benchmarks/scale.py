@@ -1,0 +1,146 @@
+"""Time and memory of whole commands on synthetic grids.
+
+python -m benchmarks.scale [demo] [year] [linear] [thousand]
+"""
+
+import contextlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+import pyarrow as pa
+import pyarrow.csv
+
+from benchmarks.projects import COMMAND
+from ec_assets.clock import DAY, Clock
+from ec_assets.demo.grid import synthetic_grid
+from ec_assets.demo.project import write_demo
+
+CLOCK = Clock("Europe/Zurich", pd.Timedelta("15min"))
+TODAY = CLOCK.today()
+AGGREGATE = """
+import sys
+from datetime import date
+from pathlib import Path
+from ec_assets.pipeline.aggregates import write_aggregates
+from ec_assets.pipeline.runtime import Runtime
+from ec_assets.project import Project
+with Runtime(Project.find(Path(sys.argv[1]))) as runtime, runtime.writing():
+    write_aggregates(runtime, [date.fromisoformat(sys.argv[2])])
+"""
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    gigabytes: float  # the peak over the process and its workers together
+
+
+def measure(label: str, *command: object) -> Cost:
+    began, peak = time.perf_counter(), 0
+    with tempfile.TemporaryFile("w+") as log:
+        process = psutil.Popen(list(map(str, command)), stdout=log, stderr=log)
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            time.sleep(0.1)
+        if process.returncode:
+            log.seek(0)
+            sys.exit(log.read())
+    cost = Cost(time.perf_counter() - began, peak / 1e9)
+    print(f"{label:<62}{cost.seconds:7.1f} s{cost.gigabytes:6.2f} GB", flush=True)
+    return cost
+
+
+def run(label: str, project: Path, first: date = TODAY + DAY, last: date = TODAY + DAY) -> Cost:
+    return measure(label, *COMMAND, "run", "--project", project, "--from", first, "--to", last)
+
+
+def write_grid(folder: Path, meters: int, days: int, models: list[str]) -> None:
+    """A project of noisy copies of the demo's meters, 25 to a feeder."""
+    base, weather = synthetic_grid(CLOCK, TODAY - days * DAY, TODAY, "CH-VD")
+    base = base.set_index("timestamp").resample(CLOCK.step).mean()
+    rng, names = np.random.default_rng(0), [f"m{number:04d}" for number in range(meters)]
+    load = {
+        name: (base.iloc[:, number % 24] * rng.lognormal(0, 0.1, len(base))).round(3)
+        for number, name in enumerate(names)
+    }
+    feeders = {f"f{at // 25:02d}": names[at : at + 25] for at in range(0, meters, 25)}
+    tree = {"total": list(feeders), **feeders}
+    for name in ("meters", "weather"):
+        (folder / name).mkdir(parents=True)
+    weather.to_csv(folder / "weather/weather.csv", index=False)
+    (folder / "ec.toml").write_text(
+        f'synthetic = true\ntimezone = "{CLOCK.timezone}"\nholidays = "CH-VD"\n'
+        f"models = {json.dumps(models)}\n"
+        '[[meters]]\nfiles = "meters/*.csv"\nunit = "kW"\n[[weather]]\nfiles = "weather/*.csv"\n'
+        "[hierarchy]\n" + "".join(f"{node} = {json.dumps(tree[node])}\n" for node in tree)
+    )
+    pyarrow.csv.write_csv(pa.table({"timestamp": base.index, **load}), folder / "meters/load.csv")
+
+
+def demo(folder: Path) -> None:
+    """The demo, and the daily run of a project that ran yesterday."""
+    measure("ec-assets demo", *COMMAND, "demo", folder / "demo")
+    project = write_demo(folder / "daily").folder
+    readings = project / "meters/synthetic_load.csv"
+    lines = readings.read_text().splitlines(keepends=True)
+    readings.write_text("".join(lines[:-144]))
+    run("31 nodes: one day on a fresh project", project, TODAY, TODAY)
+    readings.write_text("".join(lines))
+    run(f"31 nodes: the next day, a {TODAY + DAY:%A}", project)
+
+
+def year(folder: Path) -> None:
+    """A year's backfill, and what it adds to the cost of a later day."""
+    project = write_demo(folder).folder
+    run("31 nodes: one day on a fresh project", project)
+    before = run("31 nodes: that day again", project)
+    run("31 nodes: a year's backfill", project, TODAY - 364 * DAY, TODAY)
+    after = run("31 nodes: that day again, with the year stored", project)
+    print(f"  a stored year: {after.seconds / before.seconds:.2f} times the time")
+
+
+def linear(folder: Path) -> None:
+    """Ten times the nodes, and four times the days."""
+    costs = {}
+    for nodes, meters, days in (31, 28, 7), (310, 297, 7), (31, 28, 28):
+        project = folder / f"{nodes}-{days}"
+        write_grid(project, meters, 400, ["ec-auto", "qr"])
+        label = f"{nodes} nodes: {days} days on a fresh project"
+        costs[nodes, days] = run(label, project, TODAY - (days - 1) * DAY, TODAY).seconds
+    print(f"  10 times the nodes: {costs[310, 7] / costs[31, 7]:.1f} times the time")
+    print(f"  4 times the days: {costs[31, 28] / costs[31, 7]:.1f} times the time")
+
+
+def thousand(folder: Path) -> None:
+    """1,000 meters with a year of 15-minute readings."""
+    write_grid(folder, 1000, 365, ["ec-auto"])
+    update = [*COMMAND, "update", "--project", folder]
+    measure("1,000 meters: ingest 35 million values", *update)
+    measure("1,000 meters: ingest again, nothing changed", *update)
+    run("1,000 meters: tomorrow with ec-auto, every node fitted anew", folder)
+    run("1,000 meters: tomorrow with ec-auto, from this week's fits", folder)
+    aggregate = [sys.executable, "-c", AGGREGATE, folder, TODAY + DAY]
+    measure("1,000 meters: aggregate and reconcile a day", *aggregate)
+
+
+BENCHMARKS: dict[str, Callable[[Path], None]] = {
+    benchmark.__name__: benchmark for benchmark in (demo, year, linear, thousand)
+}
+
+if __name__ == "__main__":
+    print(f"Synthetic data, {psutil.cpu_count()} cores")
+    for chosen in sys.argv[1:] or BENCHMARKS:
+        with tempfile.TemporaryDirectory() as scratch:
+            BENCHMARKS[chosen](Path(scratch))
