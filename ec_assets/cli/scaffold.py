@@ -3,30 +3,17 @@
 import glob
 import json
 import os
+import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
-from ec_assets.ingest.reader.log import listing
+from ec_assets.ingest.reader.log import NeedsOption, listing
 from ec_assets.ingest.reader.survey import Survey, survey
 from ec_assets.ingest.reader.zone_guess import guess_zone
 
-_SUFFIXES = (
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".dat",
-    ".xlsx",
-    ".xlsm",
-    ".parquet",
-    ".pq",
-    ".gz",
-    ".zip",
-    ".bz2",
-    ".xz",
-    ".xls",
-    ".ods",
-)
+_SUFFIX = re.compile(r"\.(csv|tsv|txt|dat|xls[xm]?|ods|parquet|pq|gz|zip|bz2|xz)", re.I)
 _OURS = ("store", "weather_archive", "node_modules", "site-packages", "__pycache__")
 _STEPS = (5, 6, 10, 12, 15, 20, 30, 60)
 _SAMPLE = 40  # files of a folder: if these are alike, the rest are taken to be
@@ -71,7 +58,7 @@ _NO_WEATHER = """\
 class Source:
     pattern: str
     surveys: list[Survey]
-    settings: tuple[str, ...]
+    settings: list[str]
 
 
 @dataclass
@@ -115,7 +102,7 @@ def _groups(folder: Path) -> list[list[Path]]:
         folders[:] = sorted(name for name in folders if name[0] != "." and name not in _OURS)
         for path in (Path(parent, name) for name in sorted(names)):
             hidden = path.name.startswith((".", "~$"))
-            if path.suffix.lower() in _SUFFIXES and not hidden and path.is_file():
+            if _SUFFIX.fullmatch(path.suffix) and not hidden and path.is_file():
                 groups[parent, path.suffix].append(path.relative_to(folder))
     return list(groups.values())
 
@@ -123,64 +110,62 @@ def _groups(folder: Path) -> list[list[Path]]:
 def _sources(folder: Path, paths: list[Path], unit: str | None, draft: Draft) -> list[Source]:
     """One pattern if it fits all these files, so that later exports match too. Else one each."""
     weather = {"meters": False, "weather": True}.get(paths[0].parts[0])
+    look = cache(lambda path: survey(folder / path, weather, unit))
     sample = paths[:: -(-len(paths) // _SAMPLE)]
-    surveys = {path: survey(folder / path, weather, unit) for path in sample}
-    if (
-        all(surveys.values())
-        and (settings := _shared_settings(list(surveys.values()), unit)) is not None
-    ):
+    surveys = [one for path in sample if (one := look(path))]
+    if len(surveys) == len(sample) and _alike(surveys):
         pattern = Path(glob.escape(paths[0].parent.as_posix()), "*" + paths[0].suffix).as_posix()
-        return [Source(pattern, [one for one in surveys.values() if one], settings)]
+        return [Source(pattern, surveys, _settings(surveys, unit))]
     sources = []
     for path in paths:
-        if one := surveys[path] if path in surveys else survey(folder / path, weather, unit):
-            sources.append(
-                Source(glob.escape(path.as_posix()), [one], _shared_settings([one], unit) or ())
-            )
+        if one := look(path):
+            sources.append(Source(glob.escape(path.as_posix()), [one], _settings([one], unit)))
         else:
             draft.found.append(f"{path}: no table that can be read, so it is left out.")
     return sources
 
 
-def _shared_settings(surveys: list[Survey | None], unit: str | None) -> tuple[str, ...] | None:
-    """The lines that suit every one of the files, or None if they need different ones."""
-    known = [one for one in surveys if one]
-    orders = {one.log.date_order for one in known} - {None}
-    order = next(iter(orders)) if len(orders) == 1 else None
-    each = [_settings(one, unit, order) for one in known]
-    dated = {line for lines in each for line in lines if "date_order" in line}
-    distinct = {
-        (one.weather, tuple(line for line in lines if line not in dated))
-        for one, lines in zip(known, each, strict=True)
+def _alike(surveys: list[Survey]) -> bool:
+    """Whether one set of settings suits them all. What some show, the others may leave open."""
+    needs = {
+        (one.weather, frozenset(q.key for q in one.open_questions) - {"date_order"})
+        for one in surveys
     }
-    if len(distinct) > 1 or (dated and len(orders) > 1):
-        return None
-    return (*distinct.pop()[1], *sorted(dated))
+    orders = {one.log.date_order for one in surveys} - {None}
+    sides = {one.log.looks_end_stamped for one in surveys} - {None}
+    return len(needs) == 1 and len(orders) <= 1 and len(sides) <= 1
 
 
-def _settings(one: Survey, unit: str | None, order: str | None) -> list[str]:
+def _settings(surveys: list[Survey], unit: str | None) -> list[str]:
+    answers = {
+        "unit": None if surveys[0].weather else unit,
+        "date_order": next(filter(None, (one.log.date_order for one in surveys)), None),
+    }
     lines = []
-    if one.log.looks_end_stamped:
+    if any(one.log.looks_end_stamped for one in surveys):
         lines.append('stamp = "end"  # they run from just after midnight to midnight')
-    for question in one.open_questions:
-        answer = {"unit": not one.weather and unit, "date_order": order}.get(question.key)
-        if question.key == "cumulative":
+    for key, question in _questions(surveys).items():
+        if key == "cumulative":
             lines.append("cumulative = true  # the values only rise")
-        elif answer:
-            lines.append(f"{question.key} = {_toml(answer)}")
+        elif answer := answers.get(key):
+            lines.append(f"{key} = {_toml(answer)}")
         else:
-            example = _toml(question.example or "")
-            lines.append(f"# {question.key} = {example}  # TO DO: the files leave it open")
-    return list(dict.fromkeys(lines))
+            lines.append(
+                f"# {key} = {_toml(question.example or '')}  # TO DO: the files do not say"
+            )
+    return lines
+
+
+def _questions(surveys: list[Survey]) -> dict[str, NeedsOption]:
+    return {question.key: question for one in surveys for question in one.open_questions}
 
 
 def _table(kind: str, source: Source, draft: Draft) -> str:
     names = dict.fromkeys(name for one in source.surveys for name in one.meters)
     draft.found.append(f"{source.pattern}: {kind}{' ' + listing(names, 5) if names else ''}.")
-    questions = {q.key: q for one in source.surveys for q in one.open_questions}
     draft.to_do += [
         f"Set {key} for {source.pattern}: {question.problem}"
-        for key, question in questions.items()
+        for key, question in _questions(source.surveys).items()
         if any(line.startswith(f"# {key} ") for line in source.settings)
     ]
     draft.to_do += [one.error for one in source.surveys if one.error]

@@ -92,5 +92,5 @@ def assert_same(meter, truth, kw=None):
 def refusal(path, **options):
     with pytest.raises(InputError) as caught:
         read(path, **options)
-    assert str(path) in str(caught.value)
+    assert str(path) in str(caught.value) and caught.value.__cause__ is None
     return str(caught.value).replace(str(path), "")

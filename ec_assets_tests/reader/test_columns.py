@@ -231,3 +231,15 @@ def test_registers_of_tariffs_and_directions(tmp_path):
     values = [f"{v},{100 + n},{7 + n},3,{n % 7}" for n, v in enumerate(REGISTER)]
     header = "time,Import T1 kWh,Import T2 kWh,Export T1 kWh,Export T2 kWh,L1 max W"
     assert_same(only(read(write(tmp_path, register_lines(header, values)), cumulative=True)), TRUTH)
+
+
+def test_an_unknown_column_beside_the_reading_is_reported(tmp_path):
+    file = read(write(tmp_path, wide(["Verbrauch [kW]", "Deckung [kW]"])))
+    assert_same(only(file), TRUTH)
+    assert "Deckung" in file.findings.warnings[0]
+    assert list(read(write(tmp_path, wide(["load [kW]", "pv [kW]"]))).meters) == ["load", "pv"]
+
+
+def test_a_rating_is_part_of_the_name(tmp_path):
+    names = ["Trafo 630 kVA", "Pump (30 kW)", "Water Station"]
+    assert list(read(write(tmp_path, wide(names)), unit="kWh").meters) == names

@@ -382,3 +382,4 @@ def test_any_damage_gives_sound_readings_or_a_message(
         assert not table.duplicated(["issued_at", "timestamp"]).any()
     except InputError as error:
         assert str(path) in str(error)
+        assert error.__cause__ is None, "a fault of the reader's, not of the file"

@@ -99,6 +99,14 @@ LAYOUTS = {
     "whole lines in quotes": ('"timestamp,kW"', lambda r: f'"{r.start.isoformat()},{r.kw}"', {}),
     "markdown": ("| time | kW |\n|---|---|", lambda r: f"| {r.start.isoformat()} | {r.kw} |", {}),
     "net of columns": ("Zeit;Bezug [kWh];Einspeisung [kWh]", lambda r: f"{r.start:{GERMAN}};{comma(r.kwh + 2)};2,000", {}),
+    "net of supply": ("Zeit;Lieferung [kWh];Bezug [kWh]", lambda r: f"{r.start:{GERMAN}};2;{comma(r.kwh + 2)}", {}),
+    "kept from Excel": ("time;kW", lambda r: f'="{r.start:{GERMAN}}";="{comma(r.kw)}"', {}),
+    "short compact": ("Zeitstempel;kW", lambda r: f"{r.start:%y%m%d%H%M};{r.kw}", {}),
+    "compact day first": ("Datum;Zeit;kW", lambda r: f"{r.start:%d%m%Y;%H%M};{r.kw}", {}),
+    "zone in the cells": ("time,kW", lambda r: f"{r.start:{ISO}} {ZONE},{r.kw}", {"timezone": None}),
+    "hours and quarters": ("Data;Ora;Quarto;Consumo (kWh)", lambda r: f"{r.start:%d/%m/%Y};{(r.number + 3) // 4};{(r.number - 1) % 4 + 1};{comma(r.kwh)}", {}),
+    "times with points": ("POD;Data;Dalle;Alle;Energia attiva prelevata (kWh);Fascia", lambda r: f"IT001E1;{r.start:%d/%m/%Y;%H.%M};{r.end:%H.%M};{comma(r.kwh)};F1", {}),
+    "tariffs and their total": ("Zeitraum;Gesamt (kWh);Hochtarif (kWh);Niedertarif (kWh)", lambda r: f"{r.start:{GERMAN}};{r.kwh};{r.kwh * (r.start.hour > 6)};{r.kwh * (r.start.hour <= 6)}", {}),
     "net of signed columns": ("time,import_kw,export_kw", lambda r: f"{r.start.isoformat()},{r.kw + 2},-2", {}),
     "net of obis": ("Zeit;1-1:1.29.0 [kWh];1-1:2.29.0 [kWh];1-1:3.29.0 [kvarh]", lambda r: f"{r.start:{GERMAN}};{comma(r.kwh + 2)};2;1", {}),
     "net of signs": ("Date,A+ (kWh),A- (kWh),R+", lambda r: f"{r.start:{ISO}},{r.kwh + 2},2,1", {}),
@@ -111,6 +119,7 @@ LAYOUTS = {
 }
 HOURLY = {
     "hours from 1": ("CUPS;Fecha;Hora;AE_kWh;AS_KWh;AE_AUTOCONS_kWh;REAL/ESTIMADO", lambda r: f"ES0021;{r.start:%d/%m/%Y};{r.number};{comma(r.kwh + 1)};1;0;R", {}),
+    "hours up to 25:00": ("fecha;hora;consumo_kWh", lambda r: f"{r.start:%Y/%m/%d};{r.number if r.start.month == 10 else r.start.hour + 1:02}:00;{comma(r.kwh)}", {}),
     "hours from 0": ("date,hour,kW", lambda r: f"{r.start:%Y-%m-%d},{r.start.hour},{r.kw}", {}),
     "hour ending": ("Date,Hour Ending,kW", lambda r: f"{r.start:%m/%d/%Y},{r.start.hour + 1},{r.kw}", {}),
     "hour ranges": ("Dato;Time;Forbruk (kWh)", lambda r: f"{r.start:%d.%m.%Y;%H} - {r.naive_end:%H};{comma(r.kwh)}", {}),

@@ -1,13 +1,14 @@
 """Clock changes, steps, gaps and dates."""
 
 import random
-from datetime import timedelta
+from datetime import timedelta, timezone
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ec_assets.errors import InputError
 from ec_assets.ingest.options import MeterOptions
 from ec_assets.ingest.reader import read_meters
 from ec_assets_tests.reader.exports import (
@@ -221,3 +222,17 @@ def test_an_unreadable_time_is_reported(tmp_path, stamp, row):
     file = read(write(tmp_path, lines), timezone=ZONE)
     assert_same(only(file), truth[: row - 1] + truth[row:])
     assert f"line {row + 1}" in file.findings.warnings[0]
+
+
+def test_the_projects_zone_is_not_used_against_the_header(tmp_path):
+    path = write(tmp_path, ["Time (CET),kWh", *naive(readings())[1:]])
+    assert_same(only(read_meters(path, MeterOptions(), ZONE)), readings())
+    with pytest.raises(InputError, match="--timezone"):
+        read_meters(path, MeterOptions(), "Europe/London")
+
+
+def test_many_negative_offsets_are_not_ranges(tmp_path):
+    truth = readings()
+    zones = [timezone(timedelta(hours=-hours)) for hours in range(4, 11)]
+    lines = [f"{r.start.astimezone(zones[n % 7]).isoformat()},{r.kw}" for n, r in enumerate(truth)]
+    assert_same(only(read(write(tmp_path, ["time,kW", *lines]))), truth)

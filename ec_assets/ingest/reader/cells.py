@@ -56,10 +56,10 @@ def is_clock(text: str) -> bool:
 
 
 def clean(text: str) -> str:
-    """Without padding, or the wrapping ="007" by which exports keep Excel from dropping zeros."""
+    """Without padding, or the wrappings ="007" and '007 that keep Excel from dropping zeros."""
     if not text.isascii():  # texts that look the same are the same
         text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
     text = text.strip().strip("\ufeff\u200b\0\x1a")
     if len(text) > 1 and text[-1] == '"' and text.startswith(('="', '"')):
         return text.removeprefix("=")[1:-1].strip()
-    return text
+    return text[1:] if text[:1] == "'" and text[1:].lstrip("-")[:1].isdecimal() else text

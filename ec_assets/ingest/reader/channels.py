@@ -17,13 +17,25 @@ from ec_assets.ingest.reader.naming import header_name
 from ec_assets.ingest.reader.numbers import unit_in_cells
 from ec_assets.ingest.reader.table import Column, Labels, Table, matching
 from ec_assets.ingest.reader.timeline import Rows
-from ec_assets.ingest.reader.value_columns import is_load, stated_unit
+from ec_assets.ingest.reader.value_columns import PLAIN_NAMES, is_load, stated_unit
 from ec_assets.ingest.reader.words import DIRECTIONS, MEASURES, Phrase, phrase
 
 UNNAMED = ""  # the meter of a file that does not name it
 
+# What is taken and what is given, in order of preference: the grid connection's view first.
+PAIRS = [
+    ("import", "export"),
+    ("consumption", "production"),
+    ("consumption", "export"),
+    ("import", "production"),
+    ("import", "supply"),
+    ("consumption", "supply"),
+    ("supply", "export"),
+    ("", "export"),
+    ("", "production"),
+]
+
 _TARIFF = re.compile(r"(?<![a-z])(?:t|tarif+e?|tarief|rate|f|p)[ _]?[1-6](?!\d)", re.I)
-_PLAIN_NAMES = ("load", "demand")
 
 
 @dataclass(frozen=True)
@@ -65,7 +77,7 @@ def find_channels(
 
 def _direction(says: Phrase) -> str:
     """The grid's view comes first: "consumption from the grid" is an import."""
-    for group in (("import", "export"), ("consumption", "production")):
+    for group in (("import", "export"), ("consumption", "production"), ("supply",)):
         if len(found := [tag for tag in group if says.has(tag)]) == 1:
             return found[0]
     return ""
@@ -74,6 +86,8 @@ def _direction(says: Phrase) -> str:
 def _traits(
     column: Column, kind: str, named: tuple[str, bool], table: Table
 ) -> tuple[str, bool, bool]:
+    if not named[1] and not kind:
+        return "", False, column.says.has("register")
     header = column.says if named[1] else phrase("")
     said = phrase(kind)
     direction = _direction(said) or _direction(header) or (named[1] and table.preamble.direction)
@@ -89,13 +103,23 @@ def _column_meters(layout: Layout, table: Table, log: Log) -> dict[Column, tuple
     if len(columns) == 1:
         says = columns[0].says
         described = table.preamble.meter and (says.has(*MEASURES) or says.unit)
-        if described or (says.nameless and says.text.lower() not in _PLAIN_NAMES):
+        if described or (says.nameless and says.text.lower() not in PLAIN_NAMES):
             return {columns[0]: (UNNAMED, True)}
 
     owners = defaultdict(list)
     for column in columns:
         if column.says.has(*MEASURES, "tariff") or column.says.nameless:
             owners[_owner(column.says)].append(column)
+    totals = [
+        column for column in columns if column.says.has("total") and column.says.only("total")
+    ]
+    if any(column.says.has("tariff") and stated_unit(column) for column in owners[UNNAMED]):
+        owners[UNNAMED] += totals
+    elif totals and len(columns) > 2 and (name := header_name(totals[0].says)) != "total":
+        log.warn(
+            f"Column {quote(name)} is read as one more meter. If it is the sum of the others, "
+            "make it their parent in [hierarchy]."
+        )
     names = {column: (header_name(column.says), False) for column in columns}
     for owner, group in owners.items():
         if _are_channels(owner, group):
@@ -109,7 +133,7 @@ def _column_meters(layout: Layout, table: Table, log: Log) -> dict[Column, tuple
 def _are_channels(owner: str, group: list[Column]) -> bool:
     """Offtake beside injection; or, if no place is named, tariffs or one reading in two units."""
     directions = {_direction(column.says) for column in group}
-    if directions & {"import", "consumption"} and directions & {"export", "production"}:
+    if any(set(pair) <= directions for pair in PAIRS if all(pair)):
         return True
     described = (stated_unit(c) or (c.says.nameless and c.says.has("tariff")) for c in group)
     return not owner and len(group) > 1 and all(described)
@@ -179,7 +203,7 @@ def _check_units(
             "kW",
             f", with one of {', '.join(METER_UNITS)}",
         )
-    if given and not silent and given not in units:
+    if given and units and not silent and given not in units:
         raise NeedsOption(
             f"it is in {' and '.join(units)} by its own account, but the unit is set to {given}. "
             "Remove that setting, or correct the file.",
@@ -253,7 +277,7 @@ def rows_by_code(labels: Labels) -> Iterator[Rows | None]:
             yield from (blocks.get(code) for code in range(count))
             return
     small = codes.astype(np.uint16) if count <= 2**16 else codes  # which NumPy sorts by radix
-    order = np.argsort(small, kind="stable")
+    order = np.argsort(small, kind="stable").astype(np.int32)
     ends = np.searchsorted(small[order], np.arange(count, dtype=small.dtype), side="right")
     for start, end in zip([0, *ends], ends, strict=False):
         yield order[start:end] if end > start else None

@@ -144,7 +144,7 @@ def _is_fact(row: Row) -> bool:
 
 
 def _is_units(row: Row, anchor: int) -> bool:
-    texts = [cell for n, cell in enumerate(row) if cell and n != anchor]
+    texts = [cell for n, cell in enumerate(row[: 4 * _EDGE]) if cell and n != anchor]
     units = [
         text
         for text in texts

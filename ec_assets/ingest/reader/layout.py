@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
-from ec_assets.ingest.options import MeterOptions
+from ec_assets.errors import InputError
+from ec_assets.ingest.options import MeterOptions, how_to_set
 from ec_assets.ingest.reader import cells
 from ec_assets.ingest.reader.log import Log, NeedsOption, listing, quote
 from ec_assets.ingest.reader.table import Column, Table, choose, matching
 from ec_assets.ingest.reader.time_columns import TimeColumns
-from ec_assets.ingest.reader.value_columns import holds_numbers, value_columns
+from ec_assets.ingest.reader.value_columns import holds_numbers, is_counter, is_load, value_columns
 from ec_assets.ingest.reader.words import DIRECTIONS, IDS, MEASURES, phrase
 
 _MOST_KINDS = 50
@@ -64,6 +65,8 @@ def find_layout(table: Table, when: TimeColumns, options: MeterOptions, log: Log
     repeats = Repeats(when)
     if options.meter_column:
         named = [choose(table.columns, options.meter_column, "meter_column")]
+        if named[0] is chosen:
+            raise InputError("column and meter_column name the same column. Correct one of them.")
     else:
         named = [c for c in free if c is not chosen and len(free) > 1 and _is_id(c, repeats)]
     ids = sorted(named, key=_id_rank)[:1]
@@ -99,14 +102,25 @@ def find_layout(table: Table, when: TimeColumns, options: MeterOptions, log: Log
 
 
 def _report_unused(unused: list[Column], numeric: list[Column], log: Log) -> None:
-    if names := [column.name for column in unused if column in numeric and column.sample]:
-        log.assume(f"Columns of numbers that are not load: {listing(names)}.")
-    if others := [column.name for column in unused if column.name not in names]:
+    numbers = [column for column in unused if column in numeric and column.sample]
+    if unknown := [c.name for c in numbers if _may_be_load(c)]:
+        log.warn(
+            f"Columns beside the reading are left out: {listing(unknown)}. To confirm which is "
+            f"the reading, set {how_to_set('column', 'NAME')}."
+        )
+    if names := [column.name for column in numbers if column.name not in unknown]:
+        log.assume(f"Columns of numbers that are not the load: {listing(names)}.")
+    if others := [column.name for column in unused if column not in numbers]:
         log.detect(f"Columns that are not used: {listing(others)}.")
     for column in unused:
         mixed = not holds_numbers(column) and any(map(cells.is_number, column.sample))
         if mixed and not column.says.tags:
             log.warn(f"Column {quote(column.name)} is mostly text, so it is not read as a meter.")
+
+
+def _may_be_load(column: Column) -> bool:
+    varies = len(column.sample) > 2 and not is_counter(column)
+    return varies and is_load(column.says) and not column.says.known
 
 
 def _chosen_column(

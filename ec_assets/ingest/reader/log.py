@@ -29,7 +29,7 @@ class Log:
     offsets: dict[int, int] = field(default_factory=dict)  # some instants, and their UTC offsets
     units: set[str] = field(default_factory=set)
     date_order: str | None = None  # where the dates prove it
-    looks_end_stamped: bool = False
+    looks_end_stamped: bool | None = None  # False if stamps begin at midnight
 
     def detect(self, sentence: str) -> None:
         self._detected[sentence] = None

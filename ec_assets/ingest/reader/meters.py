@@ -56,6 +56,7 @@ class MeterReader:
                     f"two of its meters would be named {quote(name)}. Rename the file."
                 )
             channels[name] = channels.pop(UNNAMED)
+        table.release()
         by_column = dict(zip(layout.values, values, strict=True))
         stated = parse_duration(options.interval) if options.interval else None
         intervals = Intervals(times, stated, self.default_step, log)
@@ -87,15 +88,18 @@ class MeterReader:
     def _remark_on_stamps(self, times: Times) -> None:
         if times.side == "end":
             return
-        wall = np.unique(times.wall[times.valid])
+        wall = times.wall[times.valid]
+        first, last = wall.min(), wall.max()
+        step = wall[wall > first].min(initial=last) - first
         fix = how_to_set("stamp", "end")
-        if len(wall) > 2 and wall[-1] % DAY == 0 and wall[0] % DAY == wall[1] - wall[0] <= HOUR:
+        if len(wall) > 2 and last % DAY == 0 and 0 < first % DAY == step <= HOUR:
             self.log.looks_end_stamped = True
             self.log.warn(
                 "Stamps are read as interval starts, but they run from just after midnight to "
                 f"midnight, as ends do. If they are ends, set {fix}."
             )
         else:
+            self.log.looks_end_stamped = None if first % DAY else False
             self.log.assume(f"Stamps mark the start of each interval. If not, set {fix}.")
 
     def _merge(self, name: str, earlier: Readings, later: Readings) -> Readings:

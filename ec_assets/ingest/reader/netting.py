@@ -7,22 +7,13 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from ec_assets.ingest.reader.channels import Channel
+from ec_assets.ingest.reader.channels import PAIRS, Channel
 from ec_assets.ingest.reader.log import Log, NeedsOption, listing, quote
 from ec_assets.ingest.reader.zones import DAY, show
 
 Floats = NDArray[np.float64]
 Group = list[tuple[Channel, Floats]]
 
-# What is taken and what is given, in order of preference: the grid connection's view first.
-_PAIRS = [
-    ("import", "export"),
-    ("consumption", "production"),
-    ("consumption", "export"),
-    ("import", "production"),
-    ("", "export"),
-    ("", "production"),
-]
 _AGREEMENT = 0.02  # how far two forms of the same reading may differ, by rounding
 
 
@@ -36,7 +27,7 @@ class Netting:
         groups: dict[str, Group] = defaultdict(list)
         for channel, power in zip(channels, powers, strict=True):
             groups[channel.direction].append((channel, power))
-        pair = next((pair for pair in _PAIRS if set(pair) <= set(groups)), None)
+        pair = next((pair for pair in PAIRS if set(pair) <= set(groups)), None)
         if pair is None:
             return self._one_way(groups)
         taken, given = groups.pop(pair[0]), groups.pop(pair[1])

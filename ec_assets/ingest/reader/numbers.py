@@ -17,6 +17,7 @@ from ec_assets.ingest.reader.table import Column, Table
 _SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -999999.0)
 _LARGEST = 1e15  # beyond this lie only the marks that loggers write for an overflow
 _SAMPLE = 2000
+_BEFORE = r"[^\pL\d.,]*"  # signs, padding and quotes
 _OTHER = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -27,7 +28,7 @@ def read_numbers(
     """Each column's values, with NaN where there is none."""
     written = [column for column in columns if not _is_typed(column)]
     marks = _decimal_marks(table, written, stated, log)
-    values = {column: _typed(column) for column in columns if _is_typed(column)}
+    values = {column: _typed(column) for column in set(columns).difference(written)}
     size = max(10**6 // len(table.lines), 1)  # many short columns are quicker parsed as one
     for mark in set(marks):
         alike = [column for column, its in zip(written, marks, strict=True) if its == mark]
@@ -49,7 +50,7 @@ def any_value(values: list[NDArray[np.float64]]) -> NDArray[np.bool_]:
 
 def unit_in_cells(column: Column) -> str:
     """What follows the numbers, as in "12.3 kWh"."""
-    if _is_typed(column) or cells.PLAIN_NUMBER.fullmatch(column.first):
+    if cells.PLAIN_NUMBER.fullmatch(column.first) or _is_typed(column):
         return ""
     texts = column.labels.texts
     texts = texts.filter(pc.match_substring_regex(texts, r"\d ?(?:[kKMG]?[wW][hH]?|°[CF])$"))
@@ -120,7 +121,7 @@ def _proof(mark: str) -> str:
     """Numbers in which `mark` cannot be a thousands mark, or the other mark must be one."""
     m, other = re.escape(mark), re.escape(_OTHER[mark])
     return (
-        rf'^[\s"(+−–-]*(?:(?:\d[\d{other}\'’ \xa0]*)?{m}(?:\d\d?|\d{{4,}})'
+        rf"^{_BEFORE}(?:(?:\d[\d{other}\'’ \xa0]*)?{m}(?:\d\d?|\d{{4,}})"
         rf"|(?:0|\d{{4,}}|\d+(?:[^\d{m}]\d{{3}})+)?{m}\d{{3}}"
         rf'|\d{{1,3}}(?:{other}\d{{3}}){{2,}})[\s")-]*(?:[kKMG]?[wW][hH]?|°[CF]?|%)?$'
     )
@@ -137,7 +138,7 @@ def _proven_marks(texts: pa.ChunkedArray) -> list[str]:
 def _likely_mark(table: Table, texts: pa.ChunkedArray, log: Log) -> str:
     """Where every number with a mark is like 1.234 or 1,234, only the file's customs are left."""
     doubtful = texts.filter(
-        pc.match_substring_regex(texts, r"^[\s(+−–-]*\d{1,3}[.,]\d{3}[^\deE]*$")
+        pc.match_substring_regex(texts, rf"^{_BEFORE}\d\d?\d?[.,]\d\d\d[^\deE]*$")
     )
     if not len(doubtful):
         return "."
@@ -145,7 +146,7 @@ def _likely_mark(table: Table, texts: pa.ChunkedArray, log: Log) -> str:
     mark = "," if "," in example else "."
     if not _any(doubtful, re.escape(_OTHER[mark])):
         # 987 beside 1,230: a writer that drops the decimals of 987 would write 1,23.
-        hundreds = _any(texts, r"^\s*-?[1-9]\d\d\s*$")
+        hundreds = _any(texts, rf"^{_BEFORE}[1-9]\d\d\D*$")
         if hundreds and _any(doubtful, r"0\s*$") and len(doubtful) >= 20:
             log.detect(f"The {_MARK_NAMES[mark]} in numbers like {example} marks thousands.")
             return _OTHER[mark]
@@ -198,7 +199,7 @@ def _parse_chunk(texts: pa.Array, mark: str) -> tuple[NDArray[np.float64], NDArr
 
 
 def _parse_cell(text: str, mark: str) -> float | None:
-    text = cells.clean(unicodedata.normalize("NFKC", text)).removeprefix("'")
+    text = cells.clean(unicodedata.normalize("NFKC", text))
     if cells.is_missing(text):
         return np.nan
     if re.fullmatch(r"[-+]?\d+(?:[.,]\d+)?[eE][-+]?\d+", text):

@@ -67,12 +67,17 @@ def _meter(pairs: list[tuple[str, str]]) -> str | None:
         for key, value in pairs:
             says = phrase(key)
             if says.has(tag) and says.only(*IDS) and (tag != "id" or says.only("id")):
-                return value.lstrip("'") if re.fullmatch(r"'\d+", value) else value
+                return value
     return None
 
 
 def _unit(pairs: list[tuple[str, str]], titles: list[str]) -> str | None:
-    stated = [value for key, value in pairs if phrase(key).has("unit", "value")]
+    stated = [
+        value
+        for key, value in pairs
+        if phrase(key).has("unit", "value")
+        or (phrase(value).nameless and not re.search(r"\d", value))
+    ]
     mentioned = [title for title in titles if not re.search(r"\d\s*[kMG]?W", title, re.I)]
     for texts in (stated, mentioned):
         if units := {phrase(text).unit for text in texts} - {None}:

@@ -18,7 +18,7 @@ def looks_cumulative(instants: NDArray[np.int64], values: NDArray[np.float64]) -
     up = rises[rises > 0]
     if len(up) < 8 or (rises < 0).sum() > 0.05 * len(up):
         return False
-    slight = np.median(np.abs(values[known])) > 200 * np.median(up)
+    slight = abs(values[known][0]) > 200 * np.median(up)
     lasting = np.ptp(instants[known]) >= 0.9 * DAY and np.ptp(up) > 1e-6 * up.max()
     return bool(slight or lasting)
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ec_assets.errors import InputError
 from ec_assets.ingest.reader import cells
 from ec_assets.ingest.reader.log import quote
-from ec_assets.ingest.reader.stamps import numeric_stamps, split_stamps
+from ec_assets.ingest.reader.stamps import numeric_stamps, parse_clock, split_stamps, stamp_clock
 from ec_assets.ingest.reader.table import Column, Labels
 from ec_assets.ingest.reader.time_columns import Stamp
 from ec_assets.ingest.reader.zones import DAY, HOUR
@@ -111,7 +111,9 @@ def split_ranges(labels: Labels) -> tuple[Labels, Labels] | None:
 
 
 def _ends_follow(found: list[re.Match[str]]) -> bool:
-    return len({match["end"] for match in found}) > 3
+    """Whether the second times move with the first, which offsets do not."""
+    lengths = [(parse_clock(m["end"])[0] - stamp_clock(m["start"])) % DAY for m in found]
+    return len(found) > 1 and 2 * sum(0 < length <= HOUR for length in lengths) > len(found) + 1
 
 
 @dataclass(frozen=True)
@@ -125,12 +127,16 @@ class Periods:
 
 
 def numbered_periods(stamp: Stamp) -> Periods | None:
+    if len(stamp.clock) == 2 and stamp.clock[1].says.has("period"):
+        hours = numbered_periods(Stamp(stamp.date, stamp.clock[:1]))
+        return hours and _in_quarters(hours, stamp.clock[1])
     if len(stamp.clock) != 1:
         return None
     column = stamp.clock[0]
     texts = column.labels.texts.to_pylist()
+    written = [text.removesuffix(":00") for text in texts] if "25:00" in texts else texts
     numbers = [
-        int(m[1]) if (m := re.fullmatch(r"(\d{1,3})[ABX*]?", t, re.I)) else -1 for t in texts
+        int(m[1]) if (m := re.fullmatch(r"(\d{1,3})[ABX*]?", t, re.I)) else -1 for t in written
     ]
     known = sorted({number for number in numbers if number >= 0})
     if 2 * len(known) <= len(texts) or (len(known) > 1 and np.diff(known).min() > 1):
@@ -148,3 +154,15 @@ def numbered_periods(stamp: Stamp) -> Periods | None:
     lookup = dict(zip(texts, numbers, strict=True))
     number = np.array([lookup[text] for text in periods.texts.to_pylist()])
     return Periods(days, number, HOUR if hourly else DAY // counts[0], from_zero)
+
+
+def _in_quarters(hours: Periods, quarters: Column) -> Periods:
+    days, parts = hours.days.aligned(quarters.labels)
+    hour = np.empty(len(days.texts), np.int64)
+    hour[days.codes] = hours.number[hours.days.codes] - (not hours.from_zero)
+    quarter = np.array(
+        [int(t) if t in ("1", "2", "3", "4") else -1 for t in parts.texts.to_pylist()]
+    )
+    return Periods(
+        days, np.where((hour < 0) | (quarter < 0), -1, 4 * hour + quarter), HOUR // 4, False
+    )

@@ -31,6 +31,11 @@ _CLOCK = re.compile(
     r" ?(?:(?P<half>[AP])\.? ?M\.?|Uhr|h\b|uur)? ?(?P<rest>.*)",
     re.I,
 )
+_OTHER_COMPACT = {  # YYMMDDhhmm, which looks like epoch seconds, and DDMMYYYY or MMDDYYYY
+    re.compile(r"(\d\d(?:0[1-9]|1[0-2])[0-3]\d)([0-2]\d[0-5][05])"): r"20\1 \2",
+    re.compile(r"([0-3]\d)([0-3]\d)(20\d\d)((?:\d\d){0,3})"): r"\1/\2/\3 \4",
+}
+_PASSES = {"A": 0, "B": 1, "S": 0, "W": 1, "SZ": 0, "WZ": 1}  # letters, or summer and winter
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -70,9 +75,10 @@ def split_stamps(texts: pa.Array) -> tuple[Labels, Labels]:
         cut = first.end("date")
         dates = Labels.of(pc.utf8_slice_codeunits(texts, 0, cut))
         clocks = Labels.of(pc.utf8_slice_codeunits(texts, cut))
-        look = re.sub(r"\d", "9", first["date"])
-        if all(re.sub(r"\d", "9", text) == look for text in dates.texts.to_pylist()) and (
-            look.isdecimal() or not any(text[:1].isdecimal() for text in clocks.texts.to_pylist())
+        look = re.compile(re.sub(r"\d", r"\\d", re.escape(first["date"])))
+        runs_on = any(text[:1].isdecimal() for text in clocks.texts.to_pylist())
+        if all(map(look.fullmatch, dates.texts.to_pylist())) and (
+            first["date"].isdecimal() or not runs_on
         ):
             return dates, clocks
     before, day, after = (part.fill_null("") for part in pc.extract_regex(texts, _SPLIT).flatten())
@@ -96,14 +102,14 @@ def parse_clock(text: str) -> tuple[int, int, int]:
     if minute > 59 or second > 60 or seconds > DAY:
         return unreadable
 
-    rest = re.sub(r"\[[\w/+-]+\]$|(?<=\d\d) \(?[A-Z][A-Za-z ]+\)?$", "", match["rest"]).strip(
-        "()[] "
-    )
+    rest = re.sub(
+        r"\[[\w/+-]+\]$|[A-Z]\w+/[\w/]+$|(?<=\d\d) \(?[A-Z][A-Za-z ]+\)?$", "", match["rest"]
+    ).strip("()[] ")
     letter = (match["letter"] or rest).upper()
     offset = parse_offset(rest)
-    if offset is None and rest.upper() not in ("", "A", "B", "*", "DST", "X", "IST"):
+    if offset is None and rest.upper() not in ("", "*", "DST", "X", "IST", *_PASSES):
         return unreadable
-    return seconds, NONE if offset is None else offset, {"A": 0, "B": 1}.get(letter, -1)
+    return seconds, NONE if offset is None else offset, _PASSES.get(letter, -1)
 
 
 @lru_cache(maxsize=2**15)
@@ -195,9 +201,11 @@ def _find_order(dates: dict[str, dict[str, date]], log: Log) -> str:
         )
     days = {order: sorted({r[order].toordinal() for r in dates.values()}) for order in fitting}
     consecutive = [o for o in fitting if len(days[o]) > 1 and np.median(np.diff(days[o])) == 1]
-    if len(consecutive) == 1:
-        fitting = consecutive
-    elif len(fitting) > 1 and "-" not in example:  # a short year comes first only with dashes
+    if len(consecutive) == 1 < len(fitting):
+        log.assume(f"Dates are {_ORDER_NAMES[consecutive[0]]}: only so do the days follow on.")
+        log.date_order = consecutive[0]
+        return consecutive[0]
+    if len(fitting) > 1 and "-" not in example:  # a short year comes first only with dashes
         fitting = [order for order in fitting if order != "ymd"]
     if len({tuple(days[order]) for order in fitting}) == 1 and (
         len(fitting) == 1 or len(dates) == 1
@@ -206,7 +214,7 @@ def _find_order(dates: dict[str, dict[str, date]], log: Log) -> str:
         log.date_order = fitting[0] if len(fitting) == 1 else None
         return fitting[0]
     if "." in example and "dmy" in fitting:
-        log.detect("Dates are written day first, as dates with points are.")
+        log.assume("Dates are written day first, as dates with points are.")
         return "dmy"
     meanings = " or ".join(f"{dates[example][order]:%d %B %Y}" for order in fitting)
     raise NeedsOption(
@@ -218,7 +226,12 @@ def _find_order(dates: dict[str, dict[str, date]], log: Log) -> str:
 
 
 def numeric_stamps(texts: list[str]) -> list[str] | None:
-    """Epoch seconds or spreadsheet days written out, or None if the texts are neither."""
+    """Stamps of bare digits written out, or None if they are of no known kind."""
+    for pattern, written in _OTHER_COMPACT.items():
+        if len(digits := [text for text in texts if text]) > 2 and all(
+            map(pattern.fullmatch, digits)
+        ):
+            return [pattern.sub(written, text) for text in texts]
     values = np.array(
         [
             float(text.replace(",", ".")) if cells.DIGITS.fullmatch(text) else np.nan

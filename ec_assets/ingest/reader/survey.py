@@ -19,9 +19,9 @@ from ec_assets.ingest.reader.time_columns import TimeColumns
 from ec_assets.ingest.reader.value_columns import holds_numbers, stated_unit
 from ec_assets.ingest.reader.weather import WeatherReader
 
-_WEATHER_WORDS = re.compile(
-    r"irradia|radia|strahl|ghi|dni|dhi|humid|feucht|rhum|wind|wspd|wdir|cloud|wolk|rain|regen|precip"
-    r"|prcp|snow|pres|druck|dew|dwpt|sunshine|temp|weather|/m[2²]|°[cf]",
+_SURELY_WEATHER = re.compile(r"irradia|radiation|strahlung|humid|feucht|/m[2²]|°[cf]", re.I)
+_MAYBE_WEATHER = re.compile(  # but a meter may be a wind farm's
+    r"ghi|dni|dhi|rhum|wind|wspd|wdir|cloud|rain|precip|prcp|snow|pres|druck|dew|dwpt|sun|temp",
     re.I,
 )
 _WEATHER_PLACES = re.compile(r"weather|wetter|m[eé]t[eé]o|weer|klima|clima", re.I)
@@ -43,12 +43,13 @@ def is_weather(path: Path, options: FileOptions) -> bool:
 
     def judge(table: Table, when: TimeColumns) -> bool:
         columns = [c for c in when.others if c.name and holds_numbers(c)]
-        weather = [c for c in columns if names_temperature(c) or _WEATHER_WORDS.search(c.name)]
+        sure = [c for c in columns if names_temperature(c) or _SURELY_WEATHER.search(c.name)]
+        weather = [c for c in columns if c in sure or _MAYBE_WEATHER.search(c.name)]
         if any(stated_unit(c) or c.says.nameless for c in columns):
             return False
         if _WEATHER_PLACES.search(f"{path.absolute().parent.name}/{path.name}"):
             return bool(weather)
-        return bool(weather) and (2 * len(weather) > len(columns) or weather[0] is columns[0])
+        return bool(sure) and (2 * len(weather) > len(columns) or weather[0] is columns[0])
 
     with naming(path):
         return all(read_tables(path, options, Log(), judge))

@@ -82,13 +82,15 @@ class Column:
         if not pa.types.is_dictionary(encoded.type):
             encoded = pc.dictionary_encode(encoded)
         encoded = encoded.combine_chunks()
+        if encoded.type == self.cells.type:  # so that the codes are held only once
+            self.cells = pa.chunked_array([encoded])
         texts = as_text(encoded.dictionary)
         codes = encoded.indices.cast(pa.int32())
         if codes.null_count:
             codes, texts = codes.fill_null(len(texts)), pa.concat_arrays([texts, pa.array([""])])
         labels = Labels(codes.to_numpy(), texts).without_unused()
         texts = labels.texts
-        tidy = pc.utf8_trim(texts, ' \t"=\0\x1a')
+        tidy = pc.utf8_trim(texts, " \t\"'=\0\x1a")
         plain = tidy.equals(texts) and pc.all(pc.string_is_ascii(texts)).as_py()
         if plain and not encoded.indices.null_count:
             return labels
@@ -125,6 +127,13 @@ class Table:
         where = f"{'line' if self.separator else 'row'} {self.lines[int(row)]}"
         return f"{where} of {quote(self.part)}" if self.part else where
 
+    def release(self) -> None:
+        """Give back the memory of the cells, once they are read."""
+        if len(self.lines) * len(self.columns) > 10**6:
+            for column in self.columns:
+                column.cells = pa.chunked_array([], pa.string())
+            pa.default_memory_pool().release_unused()
+
     @property
     def part(self) -> str:
         return "/".join(name for name in (self.member, self.sheet) if name)
@@ -153,4 +162,6 @@ def choose(columns: Sequence[Column], wanted: str, key: str) -> Column:
         return columns[int(wanted[:9]) - 1]
     names = [columns[n].name for n in found] or [column.name for column in columns]
     problem = "matches several columns:" if found else "matches none of the columns"
-    raise NeedsOption(f"{quote(wanted)} {problem} {listing(names)}.", key, names[-1])
+    raise NeedsOption(
+        f"{quote(wanted)} {problem} {listing(names)}.", key, names[-1] if names else "NAME"
+    )

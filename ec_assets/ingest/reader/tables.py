@@ -29,7 +29,17 @@ _NO_TABLE = (
     "Export it again, or remove it."
 )
 _NOTE_ROWS = 10  # a table without dates is taken for notes up to this length
-_DAMAGED = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+_EXPECTED = (
+    MemoryError,
+    OSError,
+    EOFError,
+    UnicodeError,
+    NotImplementedError,
+    pa.ArrowException,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 
 
 def read_tables(
@@ -67,19 +77,29 @@ def read_tables(
 def naming(place: str | Path) -> Iterator[None]:
     """Put the file, or the part of it, in front of whatever goes wrong."""
     try:
-        try:
-            yield
-        except MemoryError:
-            raise InputError("it does not fit in memory. Split it into smaller files.") from None
-        except (OSError, pa.ArrowException, UnicodeError, *_DAMAGED) as error:
-            if reason := getattr(error, "strerror", None):
-                raise InputError(f"it cannot be opened ({reason}). Check the path.") from None
-            detail = quote(str(error).partition("\n")[0])
-            raise InputError(f"it is damaged or cut short ({detail}). Export it again.") from None
+        yield
     except InputError as error:
-        if place:
-            error.args = (f"{place}: {error}",)
+        error.args = (f"{place}: {error}" if place else str(error),)
         raise
+    except Exception as error:
+        problem = _explain(error)
+        failure = InputError(f"{place}: {problem}" if place else problem)
+        raise failure from (None if isinstance(error, _EXPECTED) else error)
+
+
+def _explain(error: Exception) -> str:
+    detail = quote(str(error).partition("\n")[0])
+    if isinstance(error, MemoryError):
+        return "it does not fit in memory. Split it into smaller files."
+    if isinstance(error, OSError) and error.strerror:
+        return f"it cannot be opened ({error.strerror}). Check the path."
+    if isinstance(error, _EXPECTED):
+        return f"it is damaged or cut short ({detail}). Export it again."
+    # A fault of the reader's own must not keep a run from its other files.
+    return (
+        f"its layout is not understood ({type(error).__name__} {detail}). Save it as CSV with the "
+        "columns meter, timestamp and kW."
+    )
 
 
 def _tables(path: Path, options: FileOptions, log: Log) -> Iterator[Table]:

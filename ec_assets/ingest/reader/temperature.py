@@ -12,11 +12,12 @@ from ec_assets.ingest.reader.table import Column, Table
 from ec_assets.ingest.reader.words import fold
 
 _NAMED = re.compile(
-    r"temp|lampotila|teplota|dry.?bulb|^(?:t|ta|tt|tmp[cf]?|tair|t.air|t2|t.?2m|2t|tt_tu|tt_10|tl|tre200[sh]0)(?![a-z\d])"
+    r"temperat|temp[cf]?(?![a-z])|lampotila|teplota|dry.?bulb"
+    r"|^(?:t|ta|tt|tmp[cf]?|tair|t.air|t2|t.?2m|2t|tt_tu|tt_10|tl|tre200[sh]0)(?![a-z\d])"
 )
 _NOT_AIR = re.compile(
     r"dew|tau|rosee|dauw|apparent|feel|gefuhl|ressenti|chill|heat|wet|feucht|soil|boden|\bsol\b|ground"
-    r"|surface|skin|water|wasser|sea|indoor|innen|module|panel|max|min(?!ut)|tempo\b|tempest|attempt"
+    r"|surface|skin|water|wasser|sea|indoor|innen|module|panel|max|min(?!ut)"
     r"|flag|qual|status"
 )
 _UNITS = {

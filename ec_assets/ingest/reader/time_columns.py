@@ -130,7 +130,7 @@ def _stamps(kinds: dict[Column, Kind], parts: list[Column]) -> list[Stamp]:
     timed, dated, clocks = (
         [column for column in kinds if kinds[column] == kind] for kind in ("stamp", "date", "clock")
     )
-    minutes = [c for c in clocks if c.says.has("minute") and not c.says.has("hour", "period")]
+    minutes = [column for column in clocks if len(clocks) > 1 and _is_part_of_hour(column)]
     clocks = [column for column in clocks if column not in minutes]
     clocks = _varying([column for column in clocks if not column.first.isdecimal()] or clocks)
     dates = [[column] for column in _varying(dated)] or ([parts] if parts else [])
@@ -141,14 +141,21 @@ def _stamps(kinds: dict[Column, Kind], parts: list[Column]) -> list[Stamp]:
     dates = dates or [[column] for column in timed]
     if not clocks or not dates:
         return [Stamp(date) for date in dates]
-    if len(clocks) > 1 and clocks[0].first.isdecimal() and not any(map(_side, clocks)):
-        return [Stamp(dates[0], [clocks[0], *(minutes or clocks[1:])[:1]])]
+    if clocks[0].first.isdecimal() and not any(map(_side, clocks)):  # the finest count will do
+        clocks = [max(clocks, key=lambda column: len(column.labels.texts))]
     stamps = []
     for n, clock in enumerate(clocks):
         same_side = [date for date in dates if _side(clock) and _side(date[0]) == _side(clock)]
         date = (same_side or dates[n:] or dates)[0]
         stamps.append(Stamp(date, [clock, *minutes[:1]] if clock.first.isdecimal() else [clock]))
     return stamps
+
+
+def _is_part_of_hour(column: Column) -> bool:
+    """Minutes, or quarters counted within each hour."""
+    if column.says.has("period"):
+        return set(column.sample) == {"1", "2", "3", "4"}
+    return column.says.has("minute") and not column.says.has("hour")
 
 
 def _is_coarser(stamp: Column, clock: Column) -> bool:

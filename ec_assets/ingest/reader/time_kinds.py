@@ -17,6 +17,7 @@ _LOOSE_CLOCK = re.compile(  # these count as times only under a header that says
     r"|\d{1,6}[ABX*]?|0?[.,]\d+(?:e0)?",
     re.I,
 )
+_DOTTED_CLOCK = re.compile(r"[0-2]?\d\.[0-5][05]")
 
 
 def time_kinds(table: Table) -> dict[Column, Kind]:
@@ -62,6 +63,8 @@ def _kind(column: Column) -> Kind | None:
         and (kind := numeric_kind(column))
     ):
         return kind
+    if not says.has(*TIMES):
+        return "clock" if all(map(_DOTTED_CLOCK.fullmatch, column.sample or [""])) else None
     counts = says.has("hour", "minute", "period", "time") and not says.has(*MEASURES)
     return "clock" if counts and _mostly(_LOOSE_CLOCK.fullmatch, column) else None
 

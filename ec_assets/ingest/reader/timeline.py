@@ -12,7 +12,7 @@ from ec_assets.ingest.reader.table import Table
 from ec_assets.ingest.reader.times import Times
 from ec_assets.ingest.reader.zones import show
 
-Rows = NDArray[np.intp] | slice
+Rows = NDArray[np.integer] | slice
 
 _SKIPPED = (
     "Readings in the hour that the clocks skip in spring are left out. If the file's clock has no "

@@ -15,7 +15,15 @@ from ec_assets.ingest.reader.stamp_texts import Periods, numbered_periods, split
 from ec_assets.ingest.reader.stamps import NONE, WallTimes, parse_stamps
 from ec_assets.ingest.reader.table import Labels, Table
 from ec_assets.ingest.reader.time_columns import Side, Stamp, TimeColumns
-from ec_assets.ingest.reader.zones import DAY, HOUR, localize, offsets_at, zone_named
+from ec_assets.ingest.reader.zones import (
+    DAY,
+    HOUR,
+    fits_abbreviation,
+    localize,
+    seasonal_offsets,
+    show,
+    zone_named,
+)
 
 _UNREADABLE_SHARE = 0.1  # of the rows with values; beyond it the format is not understood
 
@@ -168,18 +176,22 @@ class TimeReader:
                 "or export stamps with their UTC offset."
             )
         stated = zone_named(self.when.stamp.header) or (column and zone_named(column.first))
+        in_cells = self.when.stamp.columns[-1].first
+        stated = stated or (re.search("[a-z]/[A-Z]", in_cells) and zone_named(in_cells))
         given = self.options.timezone
         if stated := stated or self.table.preamble.zone:
             self.log.detect(f"Times are in {stated}, as the file says.")
             self.log.zone = stated
-            if given and _differ(given, stated):
+            if given and (seasonal_offsets(given) != seasonal_offsets(stated)).any():
                 self.log.warn(f'timezone = "{given}" is not used: the file says {stated}.')
             return stated
         if given:
             return given
-        if not self.default_zone:
+        if not self.default_zone or not fits_abbreviation(
+            self.when.stamp.header, self.default_zone
+        ):
             raise NeedsOption(
-                "its stamps have no UTC offset, and it does not name a time zone.",
+                "its stamps have no UTC offset, and it does not name a time zone beyond doubt.",
                 "timezone",
                 "Europe/Zurich",
                 " to the zone of its clock",
@@ -192,19 +204,21 @@ class TimeReader:
             rows = np.flatnonzero(~times.valid[times.codes] & filled)
             if len(rows) or not times.valid.any():
                 row = rows[0] if len(rows) else 0
-                first = f"{quote(labels.text(row))} on {self.table.place(row)}"
+                example = f"{quote(labels.text(row))} on {self.table.place(row)}"
                 if len(rows) > max(_UNREADABLE_SHARE * filled.sum(), 1) or not times.valid.any():
                     raise NeedsOption(
-                        f"the time cannot be read in {len(rows):,} rows, such as {first}. Write "
+                        f"the time cannot be read in {len(rows):,} rows, such as {example}. Write "
                         "times like 2024-01-31 13:15, or point to another column.",
                         "time_column",
                         "NAME",
                     )
-                self.log.warn("Rows whose time cannot be read are left out.", len(rows), first)
-        span = np.ptp(times.early[times.valid]) / (365.25 * DAY)
-        limits.check(
-            int(np.ceil(span)), limits.MAX_SPAN_YEARS, "years from its first to its last date"
-        )
+                self.log.warn("Rows whose time cannot be read are left out.", len(rows), example)
+        first, last = times.early[times.valid].min(), times.early[times.valid].max()
+        if last - first > limits.MAX_SPAN_YEARS * 365.25 * DAY:
+            raise InputError(
+                f"its dates run from {show(first)} to {show(last)}, which is over the limit of "
+                f"{limits.MAX_SPAN_YEARS} years. Correct or remove the stray rows."
+            )
 
 
 def _length(start: NDArray, until: Times, by_clock: NDArray) -> NDArray[np.int64]:
@@ -225,8 +239,3 @@ def _late_midnights(clocks: WallTimes) -> WallTimes:
         if len(at) and (closes & (day[after] != day[at + 1])).mean() > 0.9:
             return replace(clocks, seconds=np.where(clocks.seconds == 0, DAY, clocks.seconds))
     return clocks
-
-
-def _differ(one: str, other: str) -> bool:
-    winter_and_summer = np.array([1_705_000_000, 1_720_000_000])
-    return bool((offsets_at(winter_and_summer, one) != offsets_at(winter_and_summer, other)).any())

@@ -1,5 +1,7 @@
 """Which of a meter file's columns of numbers are readings of load."""
 
+import re
+
 import numpy as np
 
 from ec_assets.errors import InputError
@@ -7,8 +9,11 @@ from ec_assets.ingest.options import MeterOptions
 from ec_assets.ingest.reader import cells
 from ec_assets.ingest.reader.log import NeedsOption, listing, quote
 from ec_assets.ingest.reader.table import Column
-from ec_assets.ingest.reader.words import MEASURES, TIMES, Phrase, phrase
+from ec_assets.ingest.reader.words import DIRECTIONS, MEASURES, TIMES, Phrase, phrase
 
+PLAIN_NAMES = ("load", "demand")  # these say what is measured, but serve as names too
+
+_NOT_LOAD = re.compile(r"^(?:tarif+[ae]?|tarief|rate)$|peak.(?:demand|power|load)", re.I)
 _BOOKKEEPING = ("status", "calendar", "duration", "unit", "kind")
 
 
@@ -36,6 +41,13 @@ def stated_unit(column: Column) -> str | None:
 def is_load(says: Phrase) -> bool:
     """Whether it can be active power or energy. "Price Street" can: it is a name."""
     if says.foreign_unit:
+        return False
+    if (
+        says.tags
+        and _NOT_LOAD.search(says.text)
+        and says.known
+        and not (says.unit or "").endswith("h")
+    ):
         return False
     if not says.tags or not says.only(
         "other", "tariff", "total", "id", *_BOOKKEEPING, *MEASURES, *TIMES
@@ -79,7 +91,7 @@ def value_columns(numeric: list[Column], long: bool, options: MeterOptions) -> l
 
 
 def _beside_the_reading(loads: list[Column], long: bool, given: str | None) -> list[Column]:
-    """Where a header speaks of the reading itself, columns without a unit are not meters."""
+    """Where a header speaks of the reading itself, the other columns are not meters."""
     with_unit = [column for column in loads if stated_unit(column)]
     measured = [
         column
@@ -87,7 +99,9 @@ def _beside_the_reading(loads: list[Column], long: bool, given: str | None) -> l
         if column.says.nameless and (long or stated_unit(column) or column.says.has("value"))
     ]
     if measured:
-        kept = with_unit if any(map(stated_unit, measured)) else with_unit + measured
+        kept = [c for c in measured if stated_unit(c)] or measured
+        plain = all(re.split(r"[\W_]", c.name.lower())[0] in PLAIN_NAMES for c in kept) and not long
+        kept = [c for c in loads if c in kept or (c in with_unit and (plain or _is_channel(c)))]
         kept = [c for c in kept if not c.says.has("other")] or kept
         return [column for column in kept if column.sample] or kept
     if with_unit and long:
@@ -95,3 +109,7 @@ def _beside_the_reading(loads: list[Column], long: bool, given: str | None) -> l
     if with_unit and not given:
         return [c for c in loads if stated_unit(c) or not c.says.has("other", "status")]
     return loads
+
+
+def _is_channel(column: Column) -> bool:
+    return column.says.has(*DIRECTIONS, "tariff", "forecast")

@@ -17,7 +17,7 @@ WORDS = {
     "period": """period interval slot sp settlement quarter periode intervall viertelstunde
         intervalle kwartier periodo intervallo intervalo quarto cuarto kvart isp pte""",
     "calendar": """weekday week dow holiday season dst wochentag woche sommerzeit semaine inv ver
-        offset timezone tz zeitzone""",
+        offset legale timezone tz zeitzone""",
     "start": """start starts starting from begin beginning von ab beginn anfang debut du de van
         vanaf inizio da dal dalle inicio desde fra fran alku alkaa od""",
     "end": """end ends ending ended to until till stop he bis ende fin au tot eind einde fine a al
@@ -60,6 +60,7 @@ WORDS = {
         consumo consumi consumida forbruk forbrug forbrukning kulutus zuzycie spotreba""",
     "production": """production produced generation generated erzeugung produktion prod productie
         opwek opwekking produzione generacion produccion producao produksjon tuotanto vyroba""",
+    "supply": "lieferung abgabe supply supplied",  # in either direction, by who is speaking
     "net": "net netto saldo nette neto",
     "register": """register cumulative cumulated accumulated counter index odometer stand kumuliert
         cumul cumulee cumulatief lettura acumulado stallning lukema""",
@@ -74,24 +75,23 @@ WORDS = {
     "kind": """type kind direction channel variable parameter obis typ art richtung kanal grandeur
         sens richting soort tipo verso sentido retning riktning tyyppi rodzaj""",
     # Not load
-    "status": """status quality flag flags valid validation validity estimated estimate substitute
-        method source note notes comment comments remark remarks description version qualitat
-        ersatz bemerkung kommentar statut qualite nature indice vraisemblance etat validatie
-        kwaliteit omschrijving stato qualita estado metodo obtencion calidad estimado kvalitet
-        laatu qn eor""",
+    "status": """status quality fl flag flags valid validation validity estimated estimate
+        substitute method source note notes comment comments remark remarks description version
+        qualitat ersatz bemerkung kommentar statut qualite nature indice vraisemblance etat
+        validatie kwaliteit omschrijving stato qualita estado metodo obtencion calidad estimado
+        kvalitet laatu qn eor""",
     "other": """reactive apparent voltage volt current frequency cos phi factor pf cost costs price
-        prices tax standing co carbon emissions gas water temperature temp humidity min max
-        minimum maximum blind schein spannung starke frequenz kosten preis betrag temperatur
-        reactief reactieve spanning prijs temperatuur tension cout prix montant pri prc reattiva
-        tensione costo prezzo temperatura reactiva coste precio importe reaktiv pris kostnad hinta
-        lampotila autocons autoconsumida autoconsumo eigen inductive capacitive induktiv kapazitiv
-        latitude longitude lat lon elevation altitude""",
+        prices tax standing co carbon emissions gas water temperature temp humidity min max minimum
+        maximum blind schein spannung starke frequenz kosten preis betrag temperatur reactief
+        reactieve spanning prijs temperatuur tension cout prix montant pri prc reattiva tensione
+        costo prezzo temperatura reactiva coste precio importe reaktiv pris kostnad hinta lampotila
+        autocons autoconsumida autoconsumo eigen inductive capacitive induktiv kapazitiv latitude
+        longitude lat lon elevation altitude""",
     "place": "latitude longitude lat lon elevation altitude",
     "filler": """in of per the at for and en de du des la le di del im der van from to active actual
-        real mean average avg measured metered recorded interval half hour hourly quarter grid
-        local wirk mess gemessen gemessene gemessener mittel mittlere netz viertelstunde
-        viertelstunden moyenne actief actieve attiva activa ativa media registado aktiv hh profile
-        profil""",
+        real mean average avg measured metered recorded interval half hour hourly quarter grid local
+        wirk mess gemessen gemessene gemessener mittel mittlere netz viertelstunde viertelstunden
+        moyenne actief actieve attiva activa ativa media registado aktiv hh profile profil""",
 }
 
 MONTHS = [

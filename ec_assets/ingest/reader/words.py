@@ -9,7 +9,7 @@ from functools import lru_cache
 from ec_assets.ingest.options import METER_UNITS
 from ec_assets.ingest.reader.vocabulary import MONTHS, WORDS
 
-DIRECTIONS = frozenset({"import", "export", "consumption", "production"})
+DIRECTIONS = frozenset({"import", "export", "consumption", "production", "supply"})
 MEASURES = DIRECTIONS | {"value", "power", "register", "net"}
 IDS = ("point", "meter", "site", "id", "account")
 TIMES = frozenset({"time", "date", "year", "month", "hour", "minute", "period"})

@@ -65,6 +65,17 @@ def zone_named(text: str) -> str | None:
     return None if offset is None else fixed_zone(offset)
 
 
+def fits_abbreviation(text: str, zone: str) -> bool:
+    """Whether the zone has the standard time, such as CET, that a header may name."""
+    named = re.findall(r"\b(?:[CEW]ET|MEZ|[ECMP]ST|AEST|NZST)\b", text)
+    return all(parse_offset(name) == seasonal_offsets(zone).min() for name in named)
+
+
+def seasonal_offsets(zone: str) -> NDArray[np.int64]:
+    """In January and in July."""
+    return offsets_at(np.array([1_705_000_000, 1_720_000_000]), zone)
+
+
 def _is_zone(name: str) -> bool:
     try:
         ZoneInfo(name)
