@@ -6,7 +6,6 @@ import lzma
 import pickle
 import sys
 import threading
-import tomllib
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
@@ -18,6 +17,7 @@ import typer
 from typer.testing import CliRunner
 
 from ec_assets.cli.import_rolle import import_rolle as command
+from ec_assets.config import load_config
 from ec_assets.errors import InputError
 from ec_assets.ingest import rolle
 from ec_assets_tests.rolle_stand_in import generate
@@ -95,7 +95,7 @@ def test_meters_are_stamped_at_their_start_and_add_up_as_in_the_source(tmp_path)
     rolle.import_rolle(tmp_path)
     source = pd.read_pickle(io.BytesIO(STAND_INS[POWER]))["P_mean"]
     meters = pd.read_parquet(tmp_path / "meters/rolle.parquet").set_index("timestamp")
-    tree = tomllib.loads((tmp_path / "ec.toml").read_text())["hierarchy"]
+    tree = load_config(tmp_path).hierarchy
 
     def load(node):
         return sum(map(load, tree[node])) if node in tree else meters[node].to_numpy()
