@@ -1,104 +1,99 @@
-"""The default model."""
+"""The default model: when it is fitted, and how a forecast is put together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
-from scipy.signal import lfilter
-from scipy.special import softmax
 
-from ec_assets.models.base import (
-    ERROR_DAYS,
-    LEVELS,
-    Bandwidth,
-    Distribution,
-    Fit,
-    TooLittleData,
-    scheduled_day,
-)
+from ec_assets.clock import DAY
+from ec_assets.models.auto.anchor import LAG_DAYS, Points, train_anchor
+from ec_assets.models.auto.cleaning import without_false_zeros, without_spikes
+from ec_assets.models.auto.copula import CONDITIONS, ERROR_BANDWIDTH
+from ec_assets.models.auto.fitted import Fitted
+from ec_assets.models.auto.situation import situation
+from ec_assets.models.auto.spread import MEMORY_DAYS
+from ec_assets.models.auto.uncertainty import fit_uncertainty
+from ec_assets.models.base import Bandwidth, Distribution, Fit, TooLittleData, scheduled_day
 from ec_assets.models.history import Array, History
 
-BANDWIDTH = 0.3
-
-
-def _smoothed(table: Array, half_life: float) -> Array:
-    known, decay = np.isfinite(table), [1, -(0.5 ** (1 / half_life))]
-    with np.errstate(invalid="ignore"):
-        return lfilter([1], decay, np.where(known, table, 0), 0) / lfilter([1], decay, known, 0)
-
-
-def _lag(table: Array, days: int) -> Array:
-    return np.concatenate([np.full((days, table.shape[1]), np.nan), table[:-days]])
-
-
-def _design(history: History, names: list[str]) -> tuple[Array, Array]:
-    load = history.load
-    base = _lag(_smoothed(load, 4), 2)
-    columns = [_lag(load, days) - base for days in (2, 7, 14)]
-    morning = np.nan_to_num(_lag(load, 1) - base)[:, : history.cutoff_slot]
-    columns.append(morning.sum(axis=1, keepdims=True) / history.slots)
-    for name in names:
-        values = history.weather.get(name, np.full(load.shape, np.nan))
-        columns.append(values - _lag(_smoothed(values, 4), 2))
-    columns += [(history.weekday == day)[:, None] for day in range(7)]
-    columns.append(history.holiday[:, None])
-    return base, np.nan_to_num(np.stack(np.broadcast_arrays(*columns), axis=-1))
-
-
-def _scale(errors: Array) -> Array:
-    size = _lag(_smoothed(np.abs(errors), 20), 2)
-    return np.maximum(size, 1e-9)
+REFIT_DAYS = 14
+MIN_DAYS = 3
 
 
 @dataclass(frozen=True)
 class AutoModel:
-    lookback_days: int = 400
+    """The method is described in docs/ec-auto.md."""
+
+    lookback_days: int = 1095
 
     def weather_columns(self, available: list[str]) -> list[str]:
         return list(available)
 
     def tuning_day(self, history: History) -> date:
-        return scheduled_day(history, 14)
+        """The first day since the scheduled one that was in today's situation."""
+        today, age = situation(history), (history.day - scheduled_day(history, REFIT_DAYS)).days
+        while situation(history, age) != today:
+            age -= 1
+        return history.day - age * DAY
 
     def fit(self, history: History) -> Fit:
-        if history.known_days() < 6:
+        now = situation(history)
+        if history.known_days() < MIN_DAYS or history.row <= now.horizon.days:
             raise TooLittleData
-        base, x = _design(history, list(history.weather))
-        y = history.load - base
-        known = np.isfinite(y)
-        rows = (x * known[..., None]).transpose(1, 0, 2)
-        target = np.nan_to_num(y).T[..., None]
-        ridge = np.diag(3 * (x**2).mean(axis=(0, 1)) + 1e-9)
-        anchor, end = base.copy(), history.row - 1
-        for start in [*range(max(end - ERROR_DAYS, 2), end, 28), end]:
-            past = rows[:, :start].transpose(0, 2, 1)
-            beta = np.linalg.solve(past @ rows[:, :start] + ridge, past @ target[:, :start])[..., 0]
-            anchor[start + 1 :] = base[start + 1 :] + (x[start + 1 :] * beta).sum(axis=-1)
-        errors = history.load - anchor
-        standard = (errors / _scale(errors))[:end][-ERROR_DAYS:].clip(-20, 20)
-        return {
-            "beta": beta,
-            "weather": np.array(list(history.weather), dtype=str),
-            "errors": standard.astype(np.float32),
-        }
+        outcome, history = _cleaned(history)
+        anchor, points = train_anchor(history, now.weather, now.horizon)
+        uncertainty, errors = fit_uncertainty(history, outcome, points, now.horizon)
+        forecasts = points.forecast[: history.row][-MEMORY_DAYS:]
+        return Fitted(
+            history.day.toordinal(), now, anchor, uncertainty, forecasts, errors
+        ).to_arrays()
 
     def bandwidths(self, fit: Fit, history: History) -> list[Bandwidth]:
-        return [Bandwidth(None, "time_of_day", BANDWIDTH)]
+        copula = Fitted.from_arrays(fit).uncertainty.copula
+        tuned = copula.bandwidths[int(history.day_off[history.row])]
+        pairs = [("error", ERROR_BANDWIDTH), *zip(CONDITIONS, tuned, strict=True)]
+        return [Bandwidth(None, name, round(float(value), 6)) for name, value in pairs]
 
     def predict(self, fit: Fit, history: History, rng: np.random.Generator) -> Distribution:
-        base, x = _design(history, list(fit["weather"]))
-        anchor = base + (x * fit["beta"]).sum(axis=-1)
-        scale = _scale(history.load - anchor)[history.row]
-        known = np.flatnonzero(np.isfinite(fit["errors"]))[:: history.slots // 24 | 1]
-        if not known.size:
+        fitted, now = Fitted.from_arrays(fit), situation(history)
+        if fitted.situation != now:
+            fitted = Fitted.from_arrays(self.fit(history))
+        age = history.day.toordinal() - fitted.day
+        _, recent = _cleaned(_last_days(history, age + MEMORY_DAYS))
+        quantiles = fitted.uncertainty.quantiles(recent, _points(fitted, recent, age), now.horizon)
+        if not np.isfinite(quantiles).all():
             raise TooLittleData
-        known = known[np.argsort(fit["errors"].ravel()[known])]
-        u = (np.arange(history.slots) + 0.5) / history.slots
-        kernel = np.outer(u, np.log(u)) + np.outer(1 - u, np.log1p(-u))
-        cdf = softmax(kernel[:, known % history.slots] / BANDWIDTH, axis=1).cumsum(axis=1)
-        sample = fit["errors"].ravel()[known]
-        shape = np.array([np.interp(LEVELS, row, sample) for row in cdf])
-        quantiles = anchor[history.row][:, None] + scale[:, None] * shape
-        if np.nanmin(history.load) >= 0:
-            quantiles = np.maximum(quantiles, 0)
+        # A meter that has never exported, or never imported, is not expected to start.
+        lowest = -np.inf if (history.load < 0).any() else 0
+        highest = np.inf if (history.load > 0).any() else 0
+        quantiles = np.maximum.accumulate(quantiles.clip(lowest, highest), axis=1)
         return Distribution(quantiles, quantiles.mean(axis=1))
+
+
+def _cleaned(history: History) -> tuple[Array, History]:
+    """The load without false zeros, and the history without spikes either."""
+    outcome = without_false_zeros(history.load)
+    return outcome, replace(history, load=without_spikes(outcome))
+
+
+def _last_days(history: History, days: int) -> History:
+    rows = slice(max(history.row - days, 0), None)
+    return replace(
+        history,
+        load=history.load[rows],
+        weather={name: values[rows] for name, values in history.weather.items()},
+        holiday=history.holiday[rows],
+        day_off=history.day_off[rows],
+    )
+
+
+def _points(fitted: Fitted, history: History, age: int) -> Points:
+    """Out-of-sample forecasts: the fit's own before its day, `age` days ago, and new ones since."""
+    horizon = fitted.situation.horizon
+    fresh = fitted.anchor.apply(_last_days(history, age + horizon.days + LAG_DAYS), horizon)
+    forecast, disagreement = np.full((2, *history.load.shape), np.nan)
+    tuned = history.row - age
+    forecast[tuned:], disagreement[tuned:] = (table[-age - 2 :] for table in fresh)
+    earlier = min(tuned, len(fitted.forecasts))
+    forecast[tuned - earlier : tuned] = fitted.forecasts[len(fitted.forecasts) - earlier :]
+    return Points(forecast, disagreement)

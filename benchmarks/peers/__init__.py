@@ -1,0 +1,1 @@
+"""ec-auto beside other forecasters, on public data."""

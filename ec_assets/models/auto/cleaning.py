@@ -1,0 +1,47 @@
+"""Readings that must not steer a forecast. The project's flags catch most; a notebook has none."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ec_assets.models.auto.tables import averaged, day_mean, filled, shifted
+from ec_assets.models.history import Array
+
+RANGE_DAYS = 21
+USUAL_ZERO_SHARE = 0.15  # below the 2/7 of a site that shuts down at weekends
+
+
+def without_false_zeros(load: Array) -> Array:
+    """Blank exact zeros in slots that carry real load and had hardly any zeros until a week ago."""
+    zero = load == 0
+    if not zero.any():
+        return load
+
+    def usual(table: Array) -> Array:
+        first_weeks = day_mean(table[:14].T).T
+        return filled(shifted(averaged(table, 14), 7), first_weeks)
+
+    size = usual(np.abs(load))
+    rare = usual(np.where(np.isnan(load), np.nan, zero)) < USUAL_ZERO_SHARE
+    return np.where(zero & rare & (size > 0.2 * day_mean(size)), np.nan, load)
+
+
+def without_spikes(load: Array) -> Array:
+    """Blank readings more than a full range outside the range of the surrounding weeks.
+
+    A level belongs to that range once it has held for a tenth of two days, so a lasting shift
+    is followed from its second day.
+    """
+    ordered, count = np.sort(load, axis=1), np.isfinite(load).sum(axis=1)
+    days = np.flatnonzero(count)
+    if len(days) < 3:
+        return load
+    tenth = count[days] // 10
+    low, high = np.full((2, len(load), 1), np.nan)
+    low[days, 0] = _second_lowest(ordered[days, tenth])
+    high[days, 0] = -_second_lowest(-ordered[days, count[days] - 1 - tenth])
+    return np.where((load > 2 * high - low) | (load < 2 * low - high), np.nan, load)
+
+
+def _second_lowest(daily: Array) -> Array:
+    padded = np.pad(daily, RANGE_DAYS // 2, constant_values=np.inf)
+    return np.sort(sliding_window_view(padded, RANGE_DAYS), axis=1)[:, 1]

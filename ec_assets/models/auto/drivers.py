@@ -1,0 +1,110 @@
+"""What is known of a day in advance, its calendar and weather, as inputs to a regression."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ec_assets.models.auto.tables import (
+    averaged,
+    day_mean,
+    filled,
+    hourly,
+    hours_of,
+    ratio,
+    shifted,
+    trailing,
+)
+from ec_assets.models.history import Array, History
+
+YEAR = 365.2425
+MAX_VARIABLES = 6
+INERTIA_HOURS = (2, 8, 36)  # buildings follow the weather with delays
+KNOT_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
+KNOTS_BY_RANK = ((0, 1, 2, 3, 4), (1, 3))  # less telling variables enter linearly
+MAX_DEVIATIONS = 5  # beyond this, a value is more likely a sensor's fault than weather
+
+
+class Weather(NamedTuple):
+    """The variables in use, the most telling first, and how they are scaled."""
+
+    names: np.ndarray
+    centres: Array
+    spreads: Array
+    knots: Array  # (variables, views, knots)
+
+
+def choose_weather(history: History, names: list[str], load: Array) -> Weather:
+    """Rank the variables by how closely hourly `load` follows their changes from day to day."""
+    candidates = []
+    for name in names:
+        values = hourly(history.weather[name])
+        known = values[np.isfinite(values)]
+        known = known.clip(*np.quantile(known, [0.01, 0.99]))
+        centre, spread = known.mean(), known.std()
+        if spread > 1e-9 * abs(centre):
+            standard = _standard(values, centre, spread)
+            candidates.append((-_relevance(standard, load), name, centre, spread, standard))
+    chosen = sorted(candidates, key=lambda candidate: candidate[:2])[:MAX_VARIABLES]
+    _, kept, centres, spreads, tables = zip(*chosen, strict=True) if chosen else [()] * 5
+    knots = [
+        [np.quantile(view.ravel()[::5], KNOT_LEVELS) for view in _views(table)] for table in tables
+    ]
+    return Weather(np.array(kept, str), np.array(centres), np.array(spreads), np.array(knots))
+
+
+def _relevance(values: Array, load: Array) -> float:
+    """Squared correlations, summed over the hours and over the variable's two halves."""
+
+    def change(table: Array) -> Array:
+        return filled(table - shifted(table, 1))
+
+    target, score = change(load), 0.0
+    for half in (change(np.maximum(values, 0)), change(np.minimum(values, 0))):
+        score += np.nansum(ratio((half * target).sum(axis=0) ** 2, (half**2).sum(axis=0)))
+    return score
+
+
+def _standard(values: Array, centre: float, spread: float) -> Array:
+    """Standard scores, with a gap filled by the same hour of the last days."""
+    scores = np.clip((values - centre) / spread, -MAX_DEVIATIONS, MAX_DEVIATIONS)
+    return filled(filled(scores, averaged(scores, 1)))
+
+
+def _views(values: Array) -> list[Array]:
+    delayed = [trailing(values, hours) for hours in INERTIA_HOURS]
+    return [values, *delayed, day_mean(values)]
+
+
+def drivers(history: History, weather: Weather) -> tuple[Array, int]:
+    """The (days, hours, inputs) table, and how many of its first inputs are the calendar's."""
+    angle = 2 * np.pi * (history.ordinal - 1) / YEAR
+    season = [0.5 * wave(angle)[:, None] for wave in (np.sin, np.cos)]
+    columns = [flag[:, None] for flag in _kinds_of_day(history)]
+    columns += [*season, *(0.5 * wave(2 * angle)[:, None] for wave in (np.sin, np.cos))]
+    columns += [wave * history.day_off[:, None] for wave in season]
+    calendar = len(columns)
+    for rank, (name, centre, spread, knots) in enumerate(zip(*weather, strict=True)):
+        values = _standard(hourly(history.weather[name]), centre, spread)
+        next_hour = np.column_stack([values[:, 1:], values[:, -1]])
+        columns += [next_hour, *(values * wave for wave in season)]
+        bends = KNOTS_BY_RANK[rank] if rank < len(KNOTS_BY_RANK) else ()
+        for view, at in zip(_views(values), knots, strict=True):
+            # Hinges open away from the median, so that each one bends only its own tail.
+            columns += [
+                view,
+                *((np.maximum if i > 2 else np.minimum)(view - at[i], 0) for i in bends),
+            ]
+    table = np.empty((len(columns), len(history.load), hours_of(history.slots)), np.float32)
+    for layer, column in zip(table, columns, strict=True):
+        layer[:] = column
+    return np.ascontiguousarray(table.transpose(1, 2, 0)), calendar
+
+
+def _kinds_of_day(history: History) -> list[np.ndarray]:
+    off, weekday = history.day_off, history.weekday
+    holiday = history.holiday & (weekday < 5)
+    bridge = ~off & np.roll(off, 1) & np.roll(off, -1)
+    day_of_year = (history.ordinal - 1) % YEAR
+    year_end = ~off & ((day_of_year > 356.5) | (day_of_year < 1.5))
+    around = [np.roll(holiday, 1), np.roll(history.holiday, -1), bridge, year_end]
+    return [*(weekday == day for day in range(7)), off, holiday, *around]

@@ -1,0 +1,115 @@
+"""Hourly point forecasts: a response to the drivers, plus what its recent residuals foretell."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ec_assets.models.auto.ridge import Pooling, Ridge, combine
+from ec_assets.models.auto.tables import Horizon, averaged, day_mean, decayed, filled, shifted
+from ec_assets.models.history import Array
+
+RESPONSE_POOLING = Pooling(half_life=500, next_hour=0.25, any_hour=0.001)
+RESIDUAL_POOLING = Pooling(half_life=250, next_hour=0.5, any_hour=0.05)
+RESIDUAL_PENALTY = 10
+RESIDUAL_INPUTS = 10
+LEVEL_HALF_LIFE = 3
+
+
+class Style(NamedTuple):
+    relative: bool  # whether effects multiply, where the load is clearly positive
+    memory: float  # the response is learnt from departures from a mean with this half-life
+    weather_penalty: float
+
+
+# One expert learns from the seasons and trusts the weather. The other learns from the changes
+# between days, which a shift of level cannot mislead.
+STYLES = (Style(False, 20, 0.4), Style(True, 1, 2.0))
+
+
+class Expert(NamedTuple):
+    knee: float  # load is modelled as asinh(load / knee): linear below it, logarithmic above
+    unit: float
+    response: Array  # (hours, drivers)
+    persistence: Array  # (hours, RESIDUAL_INPUTS)
+
+    def scaled(self, load: Array) -> Array:
+        return np.arcsinh(load / self.knee) / self.unit
+
+    def parts(
+        self, load: Array, drivers: Array, day_off: NDArray[np.bool_], horizon: Horizon
+    ) -> tuple[Array, Array]:
+        """The response at the residuals' recent level, and the inputs that correct it."""
+        response = combine(drivers, self.response).astype(np.float64)
+        residual = self.scaled(load) - response
+        level = horizon.recent(residual, LEVEL_HALF_LIFE)
+        level = filled(level, day_mean(level))
+        usual = horizon.alike(residual, day_off, 4)
+        references = [
+            horizon.latest(residual),
+            horizon.alike(residual, day_off, 0.5),
+            usual,
+            horizon.weekly(residual, 2),
+            horizon.recent(residual, 25),
+        ]
+        surprise = residual - filled(usual, level)
+        inputs = [
+            *(reference - level for reference in references),
+            *(horizon.last_hours(surprise, hours) for hours in (0.3, 3, 12)),
+            # These two let a response that has proved too strong or too weak be rescaled.
+            response - horizon.recent(response, LEVEL_HALF_LIFE),
+            response - horizon.alike(response, day_off, 1),
+        ]
+        return response + level, filled(np.stack(np.broadcast_arrays(*inputs), axis=-1))
+
+    def forecast(self, base: Array, inputs: Array) -> Array:
+        return self.knee * np.sinh(self.unit * (base + combine(inputs, self.persistence)))
+
+
+class Training:
+    """An expert that goes through a history, forecasting each period before it learns from it."""
+
+    def __init__(self, style: Style, load: Array, drivers: Array, calendar: int) -> None:
+        hours, count = drivers.shape[1:]
+        penalties = np.where(np.arange(count) < calendar, 1, style.weather_penalty)
+        self._response = Ridge(hours, penalties, RESPONSE_POOLING, precision=1)
+        self._persistence = Ridge(
+            hours, np.full(RESIDUAL_INPUTS, RESIDUAL_PENALTY), RESIDUAL_POOLING, precision=2
+        )
+        self._knee, self._unit = _scaling(load, style.relative)
+        self._load = self.expert.scaled(load)
+        self._departure = self._load - shifted(averaged(self._load, style.memory), 1)
+        self._drivers = _departures(drivers, np.isfinite(load), style.memory)
+        self.base = np.full(load.shape, np.nan)
+        self.inputs = np.zeros((*load.shape, RESIDUAL_INPUTS))
+
+    @property
+    def expert(self) -> Expert:
+        coefficients = self._response.coefficients, self._persistence.coefficients
+        return Expert(self._knee, self._unit, *coefficients)
+
+    def learn(self, days: slice) -> None:
+        self._response.learn(self._drivers[days], self._departure[days])
+        self._persistence.learn(self.inputs[days], self._load[days] - self.base[days])
+
+
+def _scaling(load: Array, relative: bool) -> tuple[float, float]:
+    known = load[np.isfinite(load)]
+    size = np.abs(known).mean() or 1.0
+    positive = np.quantile(known, 0.01) > 0.05 * size
+    knee = size * (0.1 if relative and positive else 1000)
+    bent = np.arcsinh(load / knee)
+    change = np.nanmean(np.abs(bent - filled(shifted(averaged(bent, 5), 2), bent)))
+    return knee, max(change, 1e-6 * np.arcsinh(size / knee))
+
+
+def _departures(drivers: Array, known: NDArray[np.bool_], half_life: float) -> Array:
+    """The drivers less their mean on earlier days, weighted exactly as the load's mean is."""
+    weights = decayed(known.astype(float), 0.5 ** (1 / half_life))
+    gains, mean = (known / np.maximum(weights, 1)).astype(np.float32), np.zeros_like(drivers[0])
+    # Lifted off zero, the trace of a past holiday cannot decay into slow subnormal numbers.
+    departures = drivers + 1
+    for departure, gain in zip(departures, gains[..., None], strict=True):
+        departure -= mean
+        mean += gain * departure
+    return departures

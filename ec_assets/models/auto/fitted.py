@@ -1,0 +1,55 @@
+"""All that a tuning day learns, and its form as plain arrays."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ec_assets.models.auto.anchor import Anchor
+from ec_assets.models.auto.copula import Copula
+from ec_assets.models.auto.drivers import Weather
+from ec_assets.models.auto.experts import STYLES, Expert
+from ec_assets.models.auto.situation import Situation
+from ec_assets.models.auto.tables import Horizon
+from ec_assets.models.auto.uncertainty import Uncertainty
+from ec_assets.models.base import Fit
+from ec_assets.models.history import Array
+
+
+class Fitted(NamedTuple):
+    day: int  # the tuning day's ordinal
+    situation: Situation
+    anchor: Anchor
+    uncertainty: Uncertainty
+    forecasts: Array  # the anchor's, out of sample, for the days before the tuning day
+    errors: Array
+
+    def to_arrays(self) -> Fit:
+        values: dict[str, Any] = {
+            "day": self.day,
+            "blind": self.situation.horizon.blind,
+            "offered": np.array(self.situation.weather, str),
+            "blend": self.anchor.blend,
+            "exponents": self.uncertainty.exponents,
+            "forecasts": self.forecasts,
+            "errors": self.errors.astype(np.float32),
+        }
+        parts: dict[str, Any] = {"weather": self.anchor.weather, "copula": self.uncertainty.copula}
+        parts |= {f"expert{number}": expert for number, expert in enumerate(self.anchor.experts)}
+        for prefix, part in parts.items():
+            values |= {f"{prefix}_{name}": value for name, value in part._asdict().items()}
+        return {name: np.array(value, order="C") for name, value in values.items()}
+
+    @classmethod
+    def from_arrays(cls, fit: Fit) -> "Fitted":
+        def part(kind: Any, prefix: str) -> Any:
+            return kind(*(fit[f"{prefix}_{name}"] for name in kind._fields))
+
+        experts = [part(Expert, f"expert{number}") for number in range(len(STYLES))]
+        return cls(
+            int(fit["day"]),
+            Situation(Horizon(len(fit["blend"]), int(fit["blind"])), fit["offered"].tolist()),
+            Anchor(part(Weather, "weather"), experts, fit["blend"]),
+            Uncertainty(fit["exponents"], part(Copula, "copula")),
+            fit["forecasts"],
+            fit["errors"],
+        )

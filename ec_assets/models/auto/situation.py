@@ -1,0 +1,32 @@
+"""What a forecast has to work with: how late the readings are, and which weather is known."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ec_assets.models.auto.tables import HOURS, Horizon
+from ec_assets.models.history import History
+
+LATE_HOURS = 3  # a shorter silence is bridged like any gap
+MIN_WEATHER_SHARE = 0.75
+
+
+class Situation(NamedTuple):
+    """A fit replays the whole history in one situation, so its errors are those to expect in it."""
+
+    horizon: Horizon
+    weather: list[str]
+
+
+def situation(history: History, days_ago: int = 0) -> Situation:
+    """The situation at the history's cutoff, or at an earlier one."""
+    slots = history.slots
+    known = np.isfinite(history.load.ravel()[: history.cutoff - days_ago * slots])[::-1]
+    silence = int(known.argmax())
+    late = silence if silence > LATE_HOURS * slots / HOURS else 0
+    weather = [
+        name
+        for name, values in history.weather.items()
+        if np.isfinite(values[history.row - days_ago]).mean() >= MIN_WEATHER_SHARE
+    ]
+    return Situation(Horizon(slots, slots - history.cutoff_slot + late), weather)
