@@ -41,6 +41,7 @@ def ui(
         PROJECT_VARIABLE: str(project.folder),
         "DAGSTER_HOME": str(project.dagster_home),
         "DAGSTER_DISABLE_TELEMETRY": "1",
+        "PYTHONWARNINGS": "ignore:Function `dev_command`",  # advertises `dg`, which we do not need
     }
     command = [sys.executable, "-m", "dagster", "dev", "-m", "ec_assets.definitions"]
     command += ["--host", LOOPBACK, "--port", str(port), "--log-level", "warning"]

@@ -157,6 +157,7 @@ def scores(runtime: Runtime, days: list[date]) -> Outcome:
 @step("evaluation", after=[scores])
 def report(runtime: Runtime, days: list[date]) -> Outcome:
     """`report.html`: the latest forecasts, risks, scores and data quality on one offline page."""
+    runtime.progress("Writing the report", 0, 1)
     write_report(runtime.project, runtime.project.report)
     return Outcome({"path": dg.MetadataValue.path(runtime.project.report)})
 

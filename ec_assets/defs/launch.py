@@ -16,6 +16,8 @@ from ec_assets.store.files import write_bytes
 _INSTANCE_SETTINGS = b"""\
 telemetry:
   enabled: false
+nux:  # the newsletter dialog
+  enabled: false
 # Runs take turns at the store, so more than two would only wait.
 concurrency:
   runs:

@@ -55,7 +55,6 @@ class Step:
         ) -> dg.MaterializeResult:
             days = days_between(*map(date.fromisoformat, context.partition_key_range))
             with plain_failures(), runtime.writing():
-                runtime.progress(self.name, 0, 1)
                 outcome = self.work(runtime, days)
             for day, metadata in outcome.by_day.items():
                 context.add_asset_metadata(metadata, partition_key=day.isoformat())

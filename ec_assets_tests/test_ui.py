@@ -1,0 +1,92 @@
+"""The Dagster UI and the report, in a real browser."""
+
+import signal
+import socket
+import subprocess
+import time
+from contextlib import contextmanager, suppress
+from datetime import date, timedelta
+from urllib.request import urlopen
+
+from dagster import DagsterInstance, RunsFilter
+
+from ec_assets_tests.browser import chromium, settled, watched_page
+from ec_assets_tests.projects import COMMAND, query, synthetic_data, write_project
+
+NAMES = ["<script>", "a'b", "../x"]
+PATIENCE = 180  # seconds
+
+
+def until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while True:
+        with suppress(OSError):
+            if condition():
+                return
+        assert time.monotonic() < deadline
+        time.sleep(0.5)
+
+
+@contextmanager
+def serving(project):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    url = f"http://127.0.0.1:{port}"
+    with subprocess.Popen([*COMMAND, "ui", "--project", project, "--port", str(port)]) as server:
+        try:
+            until(lambda: urlopen(f"{url}/server_info", timeout=5).close() is None)
+            yield url
+        finally:
+            server.send_signal(signal.SIGINT)
+            server.wait(60)
+
+
+def materialize(page, url, selection):
+    page.goto(f"{url}/locations/ec_assets.definitions/jobs/forecast")
+    page.get_by_role("button", name="Materialize all").click()
+    dialog = page.get_by_role("dialog")
+    dialog.get_by_role("button", name="Show all partitions").click()
+    dialog.get_by_role("textbox").first.fill(selection)
+    dialog.get_by_role("textbox").first.press("Enter")
+    dialog.get_by_role("button", name="Launch").click()
+    dialog.wait_for(state="hidden")
+
+
+def test_a_day_and_a_backfill_from_the_ui_and_then_the_report(tmp_path):
+    today = date.today()
+    day = [str(today - timedelta(days=back)) for back in range(6, 2, -1)]
+    load, _ = synthetic_data(today - timedelta(days=40), today, NAMES)
+    project = write_project(tmp_path, load, models=["ec-rot1"])
+    subprocess.run([*COMMAND, "run", "--project", project, "--to", day[0]], check=True)
+
+    with (
+        serving(project) as url,
+        chromium() as browser,
+        watched_page(browser) as (page, problems),
+        DagsterInstance.from_config(str(project / ".dagster")) as instance,
+    ):
+
+        def finished_runs():
+            runs = instance.get_runs(RunsFilter(job_name="forecast"))
+            assert not any(run.is_failure for run in runs)
+            return sum(run.is_success for run in runs)
+
+        page.set_default_timeout(PATIENCE * 1000)
+        materialize(page, url, day[1])
+        until(lambda: finished_runs() == 2)
+        materialize(page, url, f"[{day[2]}...{day[3]}]")
+        until(lambda: finished_runs() == 3)
+
+        page.goto(f"{url}/assets/quantile_forecasts?view=partitions&partition={day[1]}")
+        page.get_by_text("Show Markdown").first.click()
+        page.wait_for_function("document.querySelector('img[alt=\"Fan chart\"]')?.naturalWidth")
+
+        page.goto((project / "report.html").as_uri())
+        for name in NAMES:
+            settled(page).locator("button.row").filter(has_text=name).click()
+            assert settled(page).get_by_role("heading", name=name, exact=True).is_visible()
+        assert problems == []
+    assert (
+        list(query(project, "SELECT DISTINCT date::TEXT AS day FROM scores ORDER BY 1")["day"])
+        == day
+    )
