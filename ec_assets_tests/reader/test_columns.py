@@ -243,3 +243,9 @@ def test_an_unknown_column_beside_the_reading_is_reported(tmp_path):
 def test_a_rating_is_part_of_the_name(tmp_path):
     names = ["Trafo 630 kVA", "Pump (30 kW)", "Water Station"]
     assert list(read(write(tmp_path, wide(names)), unit="kWh").meters) == names
+
+
+def test_a_line_that_names_another_meter_begins_its_block(tmp_path):
+    other = readings(days=1, seed=1)
+    lines = ["Meter: A1", *clean_lines(TRUTH), "Meter: B2", *clean_lines(other)[1:]]
+    assert_same(read(write(tmp_path, lines)).meters["B2"], other)

@@ -203,6 +203,12 @@ def test_numbers(tmp_path, cells, values):
     assert only(read(numbers(tmp_path, cells), timezone=ZONE)).kw.tolist() == values
 
 
+@pytest.mark.parametrize("mark", ".,")
+def test_whole_numbers_in_another_column_are_no_sign_of_thousands(tmp_path, mark):
+    lines = [f"{r.start.isoformat()};7{mark}{100 + n};230" for n, r in enumerate(TRUTH)]
+    assert read(write(tmp_path, ["time;a;b", *lines]), unit="kW").meters["a"].kw[0] == 7.1
+
+
 @pytest.mark.parametrize(
     ("cells", "separator", "form"),
     [
@@ -283,7 +289,7 @@ def test_tidy_files_do_not_go_row_by_row(tmp_path, monkeypatch):
         assert_same(
             only(
                 read(
-                    write(tmp_path, [header, *map(line, readings())]),
+                    write(tmp_path, [header, *map(line, readings()), "", "End of report"]),
                     **{"timezone": ZONE, **options},
                 )
             ),

@@ -97,3 +97,19 @@ def test_rival_temperatures_keep_their_names_until_one_is_picked(tmp_path):
     assert list(file.table)[2:] == ["temp_north", "temp_south"]
     assert "--column" in file.findings.warnings[0]
     assert set(weather(tmp_path, lines, column="south").table["temperature"]) == {2}
+
+
+@pytest.mark.parametrize("offset", ["7200.0", '"7,200"', "7.2E+03", "#VALUE!", ""])
+def test_a_stated_offset_is_used_or_refused(tmp_path, offset):
+    lines = [
+        "latitude,utc_offset_seconds,timezone",
+        f"48.2,{offset},Europe/Vienna",
+        "",
+        "time,temp",
+    ]
+    lines += [f"2023-01-20T0{hour}:00,1" for hour in range(5)]
+    if "7" in offset:
+        assert weather(tmp_path, lines).table["timestamp"][0] == pd.Timestamp("2023-01-19T22:00Z")
+    else:
+        with pytest.raises(InputError, match="utc_offset_seconds"):
+            weather(tmp_path, lines)

@@ -106,20 +106,7 @@ def _column_meters(layout: Layout, table: Table, log: Log) -> dict[Column, tuple
         if described or (says.nameless and says.text.lower() not in PLAIN_NAMES):
             return {columns[0]: (UNNAMED, True)}
 
-    owners = defaultdict(list)
-    for column in columns:
-        if column.says.has(*MEASURES, "tariff") or column.says.nameless:
-            owners[_owner(column.says)].append(column)
-    totals = [
-        column for column in columns if column.says.has("total") and column.says.only("total")
-    ]
-    if any(column.says.has("tariff") and stated_unit(column) for column in owners[UNNAMED]):
-        owners[UNNAMED] += totals
-    elif totals and len(columns) > 2 and (name := header_name(totals[0].says)) != "total":
-        log.warn(
-            f"Column {quote(name)} is read as one more meter. If it is the sum of the others, "
-            "make it their parent in [hierarchy]."
-        )
+    owners = _by_owner(columns, log)
     names = {column: (header_name(column.says), False) for column in columns}
     for owner, group in owners.items():
         if _are_channels(owner, group):
@@ -128,6 +115,23 @@ def _column_meters(layout: Layout, table: Table, log: Log) -> dict[Column, tuple
     if len({name for name, _ in names.values()}) > 1:
         log.detect("Each column of numbers is a meter, named by its header.")
     return names
+
+
+def _by_owner(columns: list[Column], log: Log) -> dict[str, list[Column]]:
+    """The columns whose headers speak of a channel, by the rest of the header."""
+    owners = defaultdict(list)
+    for column in columns:
+        if column.says.has(*MEASURES, "tariff") or column.says.nameless:
+            owners[_owner(column.says)].append(column)
+    totals = [c for c in columns if c.says.has("total") and c.says.only("total")]
+    if any(column.says.has("tariff") and stated_unit(column) for column in owners[UNNAMED]):
+        owners[UNNAMED] += totals
+    elif totals and len(columns) > 2 and (name := header_name(totals[0].says)) != "total":
+        log.warn(
+            f"Column {quote(name)} is read as one more meter. If it is the sum of the others, "
+            "make it their parent in [hierarchy]."
+        )
+    return owners
 
 
 def _are_channels(owner: str, group: list[Column]) -> bool:

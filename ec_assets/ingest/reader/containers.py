@@ -61,8 +61,8 @@ def _unpack(
     for prefix, (name, decompress) in _COMPRESSED.items():
         if magic.startswith(prefix):
             log.detect(f"Packed with {name}.")
+            _check_size(opener, decompress, packed)
             inner = partial(_decompressed, opener, decompress)
-            _check_size(inner, packed)
             yield from _unpack(inner, member, packed, depth + 1, log)
             return
     if magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -109,10 +109,10 @@ def _decompressed(opener: Callable[[], Any], decompress: Callable[..., Any]) -> 
         yield unpacked
 
 
-def _check_size(opener: Callable[[], Any], packed: int) -> None:
+def _check_size(opener: Callable[[], Any], decompress: Callable[..., Any], packed: int) -> None:
     """These formats do not state their unpacked size reliably, so count it."""
     size = 0
-    with opener() as stream:
-        while block := stream.read(2**22):
+    with opener() as stream, decompress(stream) as unpacked:
+        while block := unpacked.read(2**22):
             size += len(block)
-            limits.check_unpacked(size, packed)
+            limits.check_unpacked(size, min(packed, stream.tell()))

@@ -18,6 +18,8 @@ _SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -999999.0)
 _LARGEST = 1e15  # beyond this lie only the marks that loggers write for an overflow
 _SAMPLE = 2000
 _BEFORE = r"[^\pL\d.,]*"  # signs, padding and quotes
+_DOUBTFUL = rf"^{_BEFORE}\d\d?\d?[.,]\d\d\d[^\deE]*$"
+_HUNDREDS = rf"^{_BEFORE}[1-9]\d\d\D*$"
 _OTHER = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -91,7 +93,7 @@ def _decimal_marks(table: Table, columns: list[Column], stated: str | None, log:
             return ["."] * len(columns)
     if len(proven) == 2:  # columns from different sources, side by side
         return [_column_mark(table, column, log) for column in columns]
-    mark = proven[0] if proven else _likely_mark(table, texts, log)
+    mark = proven[0] if proven else _likely_mark(table, columns, log)
     if proven == [","]:
         log.detect("Numbers have a decimal comma.")
     return [mark] * len(columns)
@@ -102,7 +104,7 @@ def _column_mark(table: Table, column: Column, log: Log) -> str:
     proven = _proven_marks(texts)
     if len(proven) == 2:
         raise _mixed_marks(table, column)
-    return proven[0] if proven else _likely_mark(table, texts, log)
+    return proven[0] if proven else _likely_mark(table, [column], log)
 
 
 def _mixed_marks(table: Table, column: Column) -> InputError:
@@ -135,18 +137,18 @@ def _proven_marks(texts: pa.ChunkedArray) -> list[str]:
     return [mark for mark in ".," if _any(texts, _proof(mark))]
 
 
-def _likely_mark(table: Table, texts: pa.ChunkedArray, log: Log) -> str:
+def _likely_mark(table: Table, columns: list[Column], log: Log) -> str:
     """Where every number with a mark is like 1.234 or 1,234, only the file's customs are left."""
-    doubtful = texts.filter(
-        pc.match_substring_regex(texts, rf"^{_BEFORE}\d\d?\d?[.,]\d\d\d[^\deE]*$")
-    )
+    texts = _joined(columns)
+    doubtful = texts.filter(pc.match_substring_regex(texts, _DOUBTFUL))
     if not len(doubtful):
         return "."
     example = doubtful[0].as_py().strip()
     mark = "," if "," in example else "."
     if not _any(doubtful, re.escape(_OTHER[mark])):
-        # 987 beside 1,230: a writer that drops the decimals of 987 would write 1,23.
-        hundreds = _any(texts, rf"^{_BEFORE}[1-9]\d\d\D*$")
+        # 987 beside 1,230 in one column: a writer that drops the decimals of 987 would write 1,23.
+        each = (_joined([column]) for column in columns)
+        hundreds = any(_any(its, _HUNDREDS) and _any(its, _DOUBTFUL) for its in each)
         if hundreds and _any(doubtful, r"0\s*$") and len(doubtful) >= 20:
             log.detect(f"The {_MARK_NAMES[mark]} in numbers like {example} marks thousands.")
             return _OTHER[mark]

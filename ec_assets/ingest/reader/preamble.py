@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 
+from ec_assets.errors import InputError
+from ec_assets.ingest.reader.log import quote
 from ec_assets.ingest.reader.words import IDS, MEASURES, fold, phrase
 from ec_assets.ingest.reader.zones import fixed_zone, zone_named
 
@@ -33,7 +35,11 @@ class Preamble:
 
 def read_preamble(rows: Sequence[Sequence[str]]) -> Preamble:
     rows = [[cell.lstrip("# ") for cell in row] for row in rows if any(row)]
-    pairs = [(key.strip(" :"), value) for key, value in _pairs(rows) if key and value]
+    pairs = [
+        (key.strip(" :"), value)
+        for key, value in _pairs(rows)
+        if key and (value or "offset" in key)
+    ]
     titles = [cells[0] for row in rows if len(cells := [cell for cell in row if cell]) == 1]
     return Preamble(_meter(pairs), _unit(pairs, titles), _zone(pairs, titles), _direction(pairs))
 
@@ -66,7 +72,7 @@ def _meter(pairs: list[tuple[str, str]]) -> str | None:
     for tag in ("point", "meter", "id"):
         for key, value in pairs:
             says = phrase(key)
-            if says.has(tag) and says.only(*IDS) and (tag != "id" or says.only("id")):
+            if value and says.has(tag) and says.only(*IDS) and (tag != "id" or says.only("id")):
                 return value
     return None
 
@@ -88,11 +94,21 @@ def _unit(pairs: list[tuple[str, str]], titles: list[str]) -> str | None:
 def _zone(pairs: list[tuple[str, str]], titles: list[str]) -> str | None:
     # An offset outranks a zone's name: Open-Meteo gives both, and keeps to the offset all year.
     for key, value in pairs:
-        if re.fullmatch(r"utc.offset.seconds", key, re.I) and re.fullmatch(r"-?\d{1,5}", value):
-            return fixed_zone(int(value))
+        if re.fullmatch(r"utc.?offset.?seconds", key, re.I):
+            return _offset_zone(value)
     stated = [value for key, value in pairs if _ZONE_KEY.fullmatch(fold(key))]
     stated += [title for title in titles if re.search(r"\b(?:in|en|are) \(?(?:UTC|GMT)", title)]
     return next(filter(None, map(zone_named, stated)), None)
+
+
+def _offset_zone(text: str) -> str:
+    plain = re.sub(r"(?<=\d)[.,\s](?=\d{3}$)", "", text).replace(",", ".")
+    seconds = float(plain) if re.fullmatch(r"-?\d{1,5}(\.\d*)?([eE]\+?0*\d)?", plain) else 1
+    if seconds % 900 or not (zone := fixed_zone(int(seconds))):
+        raise InputError(
+            f"utc_offset_seconds is {quote(text)}, which is no offset. Export it again."
+        )
+    return zone
 
 
 def _direction(pairs: list[tuple[str, str]]) -> str | None:

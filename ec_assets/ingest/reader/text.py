@@ -1,26 +1,20 @@
-"""Tables in delimited text. Tidy files go through Arrow's parser, all others row by row."""
+"""Tables in delimited text. What the fast path cannot take is read row by row."""
 
 import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from itertools import islice
-
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-from pyarrow import csv as arrow_csv
 
 from ec_assets.errors import InputError
 from ec_assets.ingest.reader import cells, limits
 from ec_assets.ingest.reader.containers import NoTable, Part
 from ec_assets.ingest.reader.decode import Encoding, find_encoding
-from ec_assets.ingest.reader.heading import Heading, find_heading
 from ec_assets.ingest.reader.log import Log, NeedsOption
-from ec_assets.ingest.reader.rows import HEAD_ROWS, Numbered, columns_of, runs_across, tables_in
-from ec_assets.ingest.reader.table import Column, Table
+from ec_assets.ingest.reader.rows import HEAD_ROWS, Numbered, tables_in
+from ec_assets.ingest.reader.table import Table
+from ec_assets.ingest.reader.tidy import tidy_table
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _HEAD_CHARACTERS = 2**18
@@ -31,8 +25,10 @@ def text_tables(part: Part, stated_encoding: str | None, log: Log) -> Iterator[T
     with _lines(part, encoding) as lines:
         head = _head(lines)
     separator = find_separator(head)
+    if separator != " ":
+        limits.check_shape(1, max(line.count(separator) for line in head) + 1)
     log.detect(f"Cells are separated by {_SEPARATORS[separator]}.")
-    if table := _tidy_table(part, encoding, head, separator):
+    if table := tidy_table(part, encoding, head, separator):
         yield table
         return
     with _lines(part, encoding) as lines:
@@ -140,85 +136,3 @@ def split_lines(lines: Iterable[str], separator: str, log: Log) -> Iterator[Numb
 def _swallowed_rows(row: list[str], separator: str) -> bool:
     inner = (line for cell in row for line in cell.split("\n")[1:4] if separator in line)
     return any(_is_stamp(cell) for line in inner for cell in line.split(separator)[:12])
-
-
-def _tidy_table(part: Part, encoding: Encoding, head: list[str], separator: str) -> Table | None:
-    """The file's table, if it has only one, and nothing but rows of equal width follows."""
-    text = "".join(head)
-    if separator == " " or f'{separator} "' in text:
-        return None
-    try:
-        rows = list(csv.reader(head, delimiter=separator))
-    except csv.Error:
-        return None
-    heading = find_heading(rows) if len(rows) == len(head) and not runs_across(rows) else None
-    if not heading or len(heading.names) not in (0, len(rows[heading.first_row])):
-        return None
-    first = rows[heading.first_row]
-    quoted = '"' in "".join(head[heading.first_row :])
-    try:
-        arrays = _parse(part, encoding, heading, first, separator, quoted)
-    except (pa.ArrowInvalid, UnicodeError):
-        return None
-    columns = columns_of(heading, arrays, first)
-    if not _all_alike(columns[heading.anchor].labels.texts, heading):
-        return None
-    start = heading.first_row + 1
-    table = Table(columns, range(start, start + len(arrays[0])), heading.preamble, separator)
-    return _without_blank_rows(table, columns[heading.anchor])
-
-
-def _without_blank_rows(table: Table, anchor: Column) -> Table:
-    code = pc.index(anchor.labels.texts, "").as_py()
-    if code < 0:
-        return table
-    blank = anchor.labels.codes == code
-    for column in table.columns:
-        texts = column.cells.filter(blank).cast(pa.string())
-        blank[blank] = pc.equal(pc.utf8_trim_whitespace(texts), "").to_numpy()
-    kept = np.flatnonzero(~blank)
-    columns = [replace(column, cells=column.cells.filter(~blank)) for column in table.columns]
-    return replace(table, columns=columns, lines=kept + table.lines[0])
-
-
-def _parse(
-    part: Part, encoding: Encoding, heading: Heading, first: list[str], separator: str, quoted: bool
-) -> list[pa.ChunkedArray]:
-    limits.check_shape(1, len(first))
-    label = pa.dictionary(pa.int32(), pa.string())
-    types = {
-        str(n): pa.string() if not cell or cells.PLAIN_NUMBER.fullmatch(cell) else label
-        for n, cell in enumerate(first)
-    }
-    reading = arrow_csv.ReadOptions(
-        use_threads=False,
-        block_size=2**24,
-        skip_rows=heading.first_row,
-        column_names=list(types),
-        encoding="utf8" if encoding.name == "utf-8" else encoding.name,
-    )
-    parsing = arrow_csv.ParseOptions(
-        delimiter=separator, quote_char=quoted and '"', ignore_empty_lines=False
-    )
-    batches, count = [], 0
-    with part.open() as stream:
-        converting = arrow_csv.ConvertOptions(column_types=types)
-        for batch in arrow_csv.open_csv(stream, reading, parsing, converting):
-            count += len(batch)
-            limits.check_shape(count, len(first))
-            if quoted and any(map(_has_line_break, batch.columns)):
-                raise pa.ArrowInvalid("a quote may have swallowed rows")
-            batches.append(batch)
-    return pa.Table.from_batches(batches).columns
-
-
-def _has_line_break(array: pa.Array) -> bool:
-    texts = array.dictionary if pa.types.is_dictionary(array.type) else array
-    data = texts.buffers()[2]
-    return data is not None and re.search(b"[\r\n]", data) is not None
-
-
-def _all_alike(stamps: pa.Array, heading: Heading) -> bool:
-    """Whether no header or total hides among the stamps. Only those with no leading digit can."""
-    odd = stamps.filter(pc.invert(pc.ascii_is_decimal(pc.utf8_slice_codeunits(stamps, 0, 1))))
-    return all(not text or heading.is_stamp(text) for text in odd.to_pylist())

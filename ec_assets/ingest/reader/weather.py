@@ -49,7 +49,7 @@ class WeatherReader:
             for key in _KEYS:
                 stamps = frame[key].to_numpy().view("datetime64[s]")
                 frame[key] = pd.DatetimeIndex(stamps, tz="UTC")
-            variables = [name for name in frame if name not in _KEYS]
+            variables = sorted(frame.columns.drop(_KEYS), key=lambda name: name != "temperature")
             frame = frame[["timestamp", "issued_at", *variables]].sort_values(
                 _KEYS, ignore_index=True
             )
