@@ -65,13 +65,13 @@ def scenarios(db: duckdb.DuckDBPyConnection, exported: Path) -> None:
 
 
 def bids(db: duckdb.DuckDBPyConnection) -> None:
-    cost = f"sum(greatest({SHORT} * (value - {{0}}), {LONG} * ({{0}} - value)))"
-    print(
-        db.sql(f"""
-        SELECT round({cost.format("bid")} / {cost.format("q50")}, 3) AS "cost of the bid / the median"
-        FROM decisions JOIN forecasts USING (node, model, timestamp) JOIN load USING (node, timestamp)
-    """)
-    )
+    rows = db.sql("""
+        FROM decisions JOIN forecasts USING (node, model, timestamp)
+        JOIN load USING (node, timestamp) SELECT value, bid, q50
+    """).df()
+    missing = rows[["bid", "q50"]].rsub(rows["value"], axis=0)
+    cost = np.maximum(SHORT * missing, -LONG * missing).sum()
+    print(f"imbalance cost, the bid / the median: {cost['bid'] / cost['q50']:.3f}")
 
 
 def main(data: Path, names: list[str]) -> None:

@@ -5,7 +5,6 @@ python -m benchmarks.scale [demo] [year] [linear] [thousand]
 
 import contextlib
 import json
-import subprocess
 import sys
 import tempfile
 import time

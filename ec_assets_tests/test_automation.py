@@ -9,6 +9,7 @@ import time_machine
 
 from ec_assets.defs.location import build_definitions
 from ec_assets.project import Project
+from ec_assets_tests.open_meteo_server import OpenMeteoServer
 from ec_assets_tests.projects import TREE, ZONE, cli, query, synthetic_data, write_project
 
 
@@ -105,3 +106,22 @@ def test_the_code_location_loads_with_its_automation_switched_on(tmp_path):
     assert schedule.default_status.value == "RUNNING"
     assert defs.resolve_sensor_def("new_files").default_status.value == "RUNNING"
     assert all(spec.description and spec.partitions_def for spec in defs.resolve_all_asset_specs())
+
+
+def test_weather_is_fetched_before_the_cutoff_and_an_outage_is_marked(tmp_path):
+    with OpenMeteoServer() as server:
+        urls = "".join(f'{key} = "{url}"\n' for key, url in server.urls.items())
+        service = f"[[weather]]\nlatitude = 46.5\nlongitude = 6.6\n{urls}"
+        write_project(tmp_path, synthetic_data(meters=["a"])[0], models=["qr"], tables=service)
+        daemon = Daemon(tmp_path)
+        assert daemon.sensor("2023-11-01 03:00")
+        assert not daemon.sensor("2023-11-01 09:00")
+        assert daemon.sensor("2023-11-01 09:45")
+        daemon.schedule("2023-11-01 10:00")
+        server.down = True
+        daemon.schedule("2023-11-02 10:00")
+    sql = "SELECT DISTINCT date, weather, quality FROM forecasts ORDER BY date"
+    assert query(tmp_path, sql)[["weather", "quality"]].to_numpy().tolist() == [
+        ["forecast", "ok"],
+        ["forecast", "stale_weather"],
+    ]

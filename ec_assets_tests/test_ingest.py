@@ -118,3 +118,9 @@ def test_results_in_another_unit_are_set_aside_not_mixed(tmp_path):
     assert query(tmp_path, "SELECT DISTINCT date FROM forecasts").size == 1
     assert list(tmp_path.glob("store.old-1/forecasts/2023-11-01*"))
     assert (tmp_path / "warehouse.old-1.duckdb").exists()
+
+
+def test_a_meter_that_the_hierarchy_lacks_is_named_and_forecast_alone(tmp_path):
+    write_project(tmp_path, synthetic_data()[0], tables='[hierarchy]\nnorth = ["a", "b"]')
+    assert "c: add it to [hierarchy]" in run(tmp_path, "2023-11-01").err
+    assert set(query(tmp_path, "FROM aggregates")["node"]) == {"a", "b", "c", "north"}

@@ -103,7 +103,7 @@ def _forecast_days(
     first, last = first or date.min, last or date.max
     check_order(first, last)
     with Runtime(Project.find(folder)) as runtime, runtime.locked():
-        stored = list(runtime.project.store.files("forecasts"))
+        stored = runtime.project.store.days("forecasts")
         if not stored:
             raise InputError(f"{runtime.project.folder} has no forecasts yet. Use `ec-assets run`.")
         if not (days := [day for day in stored if first <= day <= last]):

@@ -50,7 +50,11 @@ def raw_weather(runtime: Runtime, days: list[date]) -> Outcome:
     )
 
 
-@step("history", after=[raw_meters], checks=[checks.FILES_AGREE, checks.READINGS_SOUND])
+@step(
+    "history",
+    after=[raw_meters],
+    checks=[checks.FILES_AGREE, checks.METERS_PLACED, checks.READINGS_SOUND],
+)
 def resampled_load(runtime: Runtime, days: list[date]) -> Outcome:
     """Table `load`: every node on the project's steps, with energy conserved and faults flagged."""
     update_load(runtime.project, runtime.progress)
@@ -58,6 +62,7 @@ def resampled_load(runtime: Runtime, days: list[date]) -> Outcome:
         by_day=metadata.row_counts(runtime.project, "load", days),
         offenders={
             checks.FILES_AGREE: conflict_reports(runtime.project),
+            checks.METERS_PLACED: offenders.unplaced_meters(runtime.project),
             checks.READINGS_SOUND: offenders.flagged_readings(runtime.project, days),
         },
     )

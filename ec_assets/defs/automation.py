@@ -50,6 +50,8 @@ def new_files(folder: Path) -> dg.SensorDefinition:
             version = inputs_version(project)
         except InputError as error:
             return dg.SkipReason(str(error))
+        if project.store.is_busy():
+            return dg.SkipReason("A run is under way.")
         state = version + _fetch_window(project)
         if state in (context.cursor, project.store.note("scored").get("inputs")):
             return dg.SkipReason("No file has changed.")

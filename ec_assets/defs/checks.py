@@ -36,6 +36,9 @@ SERVICE_ANSWERED = Check(
     "service_answered", WARN, "The weather service, if any, answered.", "Weather not fetched"
 )
 FILES_AGREE = Check("files_agree", WARN, "Overlapping files agree.", "Conflicting files")
+METERS_PLACED = Check(
+    "meters_placed", WARN, "Every meter is in the hierarchy.", "Meters that count in no sum"
+)
 READINGS_SOUND = Check(
     "readings_sound",
     WARN,

@@ -18,10 +18,10 @@ telemetry:
   enabled: false
 nux:  # the newsletter dialog
   enabled: false
-# Runs take turns at the store, so more than two would only wait.
+# Runs take turns at the store anyway, and a killed one would hold its place here for ever.
 concurrency:
   runs:
-    max_concurrent_runs: 2
+    max_concurrent_runs: -1
 """
 
 
@@ -39,7 +39,7 @@ def open_instance(project: Project) -> dg.DagsterInstance:
         if not (home / "dagster.yaml").exists():
             write_bytes(home / "dagster.yaml", _INSTANCE_SETTINGS)
         instance = dg.DagsterInstance.from_config(str(home))
-        instance.get_run_ids(limit=1), instance.all_asset_keys()
+        instance.get_run_ids(limit=1)  # they are created on first use
         return instance
 
 

@@ -28,7 +28,7 @@ def sources(project: Project, files: list[SourceFile], names: str) -> Metadata:
 
 
 def row_counts(project: Project, table: str, days: list[date]) -> dict[date, Metadata]:
-    files = project.store.files(table)
+    files = project.store.files(table, days)
     return {
         day: {"dagster/row_count": sum(pq.read_metadata(p).num_rows for p in files.get(day, []))}
         for day in days

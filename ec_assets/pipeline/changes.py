@@ -36,9 +36,9 @@ def outdated_days(
         block for block in blocks.keys() | written if blocks.get(block) != written.get(block)
     ]
 
-    span, stored = days_in(files, clock), store.files(table)
+    span, stored = days_in(files, clock), set(store.days(table))
     wanted = set(days_between(*span)) if span else set()
-    outdated = wanted - stored.keys()
+    outdated = wanted - stored
     if stored and span and max(stored) != span[1]:
         outdated.add(min(max(stored), span[1]))  # the last day ends with the last reading
     for block in map(int, changed):
@@ -49,7 +49,7 @@ def outdated_days(
         store.write_note(table, {"blocks": written | dict.fromkeys(changed, "being written")})
     days = days_between(min(outdated), max(outdated)) if outdated else []
     yield chunks(days, CHUNK_DAYS)
-    for day in stored.keys() - wanted:
+    for day in stored - wanted:
         store.path(table, day).unlink()
     if changed:
         store.write_note(table, {"blocks": blocks})

@@ -31,6 +31,12 @@ def dropped_readings(files: list[SourceFile]) -> list[str]:
     return [f"{file.path}: {warning}" for file in files for warning in file.warnings]
 
 
+def unplaced_meters(project: Project) -> list[str]:
+    tree = build_tree(project)
+    alone = [root for root in tree.roots if root not in tree.children] if tree.children else []
+    return [f"{meter}: add it to [hierarchy] in ec.toml" for meter in alone]
+
+
 def flagged_readings(project: Project, days: list[date]) -> list[str]:
     """Of the meters, on these days and in the week before them."""
     recent = days_between(days[0] - RECENT_READING_DAYS * DAY, days[-1])

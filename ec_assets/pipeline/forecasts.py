@@ -52,7 +52,7 @@ def issued_since_cutoff(project: Project, day: date) -> bool:
     last_step = project.store.path("daily_outlook", day)
     return last_step.exists() and all(
         made_at >= project.clock.cutoff(day)
-        for path in project.store.files("forecasts").get(day, [])
+        for path in project.store.files("forecasts", [day]).get(day, [])
         for made_at in read_partition(path, ["made_at"])["made_at"].unique().to_pylist()
     )
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ec_assets.calendar import build_calendar
-from ec_assets.clock import Clock, Grid
+from ec_assets.clock import Clock, Grid, days_between
 from ec_assets.hierarchy.tree import Tree
 from ec_assets.models.history import Array, Record, WeatherVariable
 from ec_assets.pipeline.sources import manifest, names_in
@@ -39,25 +39,24 @@ def project_calendar(project: Project, first: date, last: date) -> pd.DataFrame:
 
 def read_panel(project: Project, tree: Tree, first: date, last: date) -> Panel:
     clock, variables = project.clock, names_in(manifest(project, "weather"))
-    shape = clock.grid(first, last).shape
+    days = days_between(first, last)
+    shape = len(days), clock.slots
     load = np.full((len(tree.nodes), *shape), np.nan, np.float32)
     overhang = np.zeros(load.shape, np.int16)
-    for day, (path,) in project.store.files("load").items():
-        if first <= day <= last:
-            grid, row = clock.grid(day), (day - first).days
-            cleaned, reach = read_steps(path, grid, "node", tree.nodes, ["cleaned", "overhang"])
-            load[:, row] = _on_slots(cleaned, grid)
-            if (reach > 0).any():
-                overhang[:, row] = np.ceil(np.nan_to_num(_on_slots(reach, grid)))
+    for day, (path,) in project.store.files("load", days).items():
+        grid, row = clock.grid(day), (day - first).days
+        cleaned, reach = read_steps(path, grid, "node", tree.nodes, ["cleaned", "overhang"])
+        load[:, row] = _on_slots(cleaned, grid)
+        if (reach > 0).any():
+            overhang[:, row] = np.ceil(np.nan_to_num(_on_slots(reach, grid)))
 
     weather = np.full((3, len(variables), *shape), np.nan)
-    for day, (path,) in project.store.files("weather").items():
-        if first <= day <= last:
-            grid, columns = clock.grid(day), ["value", "issued_at", "earlier_value"]
-            value, issued, early = read_steps(path, grid, "variable", variables, columns)
-            layers = weather[:, :, (day - first).days]
-            layers[0], layers[2] = _on_slots(value, grid), _on_slots(early, grid)
-            np.fmax.at(layers[1].T, grid.slot, issued.T)
+    for day, (path,) in project.store.files("weather", days).items():
+        grid, columns = clock.grid(day), ["value", "issued_at", "earlier_value"]
+        value, issued, early = read_steps(path, grid, "variable", variables, columns)
+        layers = weather[:, :, (day - first).days]
+        layers[0], layers[2] = _on_slots(value, grid), _on_slots(early, grid)
+        np.fmax.at(layers[1].T, grid.slot, issued.T)
     value, issued, early = weather
     issued = np.nan_to_num(issued, nan=-np.inf)
     by_name = {n: WeatherVariable(value[k], issued[k], early[k]) for k, n in enumerate(variables)}

@@ -22,7 +22,7 @@ REPORT_DAYS = 31
 def write_report(project: Project, path: Path, days: list[date] | None = None) -> None:
     """By default, of the last month that has forecasts."""
     if days is None:
-        last = max(project.store.files("forecasts"), default=project.clock.today())
+        last = max(project.store.days("forecasts"), default=project.clock.today())
         days = days_between(last - (REPORT_DAYS - 1) * DAY, last)
     tree, files = build_tree(project), manifest(project, "meters") + manifest(project, "weather")
     context = ReportContext(

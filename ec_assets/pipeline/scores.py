@@ -16,7 +16,6 @@ from ec_assets.pipeline.runtime import Runtime
 from ec_assets.pipeline.sources import inputs_version
 from ec_assets.project import Project
 from ec_assets.store.blocks import Blocks
-from ec_assets.store.files import digest, stamp
 from ec_assets.store.partitions import read_partition
 
 _INPUTS = ("load", "forecasts", "aggregates")
@@ -25,17 +24,17 @@ _INPUTS = ("load", "forecasts", "aggregates")
 def update_scores(runtime: Runtime) -> list[date]:
     """Score every forecast day whose forecasts or outcomes changed. Returns those with scores."""
     project, store = runtime.project, runtime.project.store
-    tree, files = build_tree(project), {table: store.files(table) for table in _INPUTS}
+    tree, stamps = build_tree(project), {table: store.stamps(table) for table in _INPUTS}
     versions = {
-        day.isoformat(): digest([stamp(path) for t in _INPUTS for path in files[t].get(day, [])])
-        for day in files["forecasts"]
+        str(day): [stamps[table].get(day) for table in _INPUTS] for day in stamps["forecasts"]
     }
-    scored, stored = store.note("scores"), store.files("scores")
+    scored, stored = store.note("scores"), set(store.days("scores"))
     outdated = [
         day
-        for day in files["forecasts"]
-        if day not in stored or scored.get(day.isoformat()) != versions[day.isoformat()]
+        for day in stamps["forecasts"]
+        if day not in stored or scored.get(str(day)) != versions[str(day)]
     ]
+    files = {table: store.files(table, outdated) for table in _INPUTS}
     with_scores = []
     for done, day in enumerate(outdated):
         runtime.progress("Scoring", done, len(outdated))

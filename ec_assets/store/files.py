@@ -38,7 +38,7 @@ def set_aside(path: Path, reason: str) -> None:
     logging.getLogger("ec_assets").warning("%s %s. It is kept as %s.", path, reason, kept.name)
 
 
-def stamp(path: Path) -> str | None:
+def stamp(path: Path | os.DirEntry) -> str | None:
     """Changes whenever the file does; None if there is none."""
     try:
         status = path.stat()

@@ -1,11 +1,15 @@
 """The store: a Parquet file for each table and day, and small notes on what is up to date."""
 
 import json
+import os
+import re
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
+from itertools import chain
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +20,11 @@ import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from ec_assets.errors import InputError
-from ec_assets.store.files import UNFINISHED, set_aside, write_bytes
+from ec_assets.store.files import UNFINISHED, set_aside, stamp, write_bytes
 from ec_assets.store.tables import SCHEMAS, VIEWS
 
 FORMAT_VERSION = 1
+_PARTITION = re.compile(r"\d{4}-\d\d-\d\d(\.[a-z]+)?\.parquet$")
 
 
 def refuse_newer(path: Path, version: int) -> None:
@@ -45,7 +50,7 @@ class Store:
     def locked(self, on_wait: Callable[[], object] = lambda: None) -> Iterator[None]:
         """Be the only user. The system releases the lock if the process dies."""
         self.folder.mkdir(exist_ok=True)
-        lock = FileLock(self.folder.parent / ".store.lock")
+        lock = self._lock()
         try:
             lock.acquire(timeout=1)
         except Timeout:
@@ -57,6 +62,16 @@ class Store:
         finally:
             lock.release()
 
+    def is_busy(self) -> bool:
+        try:
+            with self._lock().acquire(blocking=False):
+                return False
+        except Timeout:
+            return True
+
+    def _lock(self) -> FileLock:
+        return FileLock(self.folder.with_name(".store.lock"))
+
     def _open(self) -> None:
         header = self.note("format")
         refuse_newer(self.folder, header.get("version", FORMAT_VERSION))
@@ -67,8 +82,10 @@ class Store:
         if not header:
             header = {"version": FORMAT_VERSION, "grid": self.grid, "id": uuid.uuid4().hex}
             self.write_note("format", header)
-        for leftover in self.folder.glob(f"**/.*{UNFINISHED}"):
-            leftover.unlink()
+        for folder, _, names in os.walk(self.folder):
+            for name in names:
+                if name.endswith(UNFINISHED):
+                    Path(folder, name).unlink()
 
     def note(self, name: str) -> dict[str, Any]:
         """A JSON note; empty if it is missing or damaged, so that the work is done again."""
@@ -83,12 +100,31 @@ class Store:
     def path(self, table: str, day: date, part: str | None = None) -> Path:
         return self.folder / table / ".".join(filter(None, [day.isoformat(), part, "parquet"]))
 
-    def files(self, table: str) -> dict[date, list[Path]]:
-        """A table's files by day, in order."""
+    def files(self, table: str, days: Iterable[date]) -> dict[date, list[Path]]:
+        """A table's files for those of the days that have any, in order."""
+        wanted, folder = set(days), self.folder / table
         files: dict[date, list[Path]] = {}
-        for path in sorted((self.folder / table).glob("????-??-??*.parquet")):
-            files.setdefault(date.fromisoformat(path.name[:10]), []).append(path)
+        for day, entry in self._entries(table):
+            if day in wanted:
+                files.setdefault(day, []).append(folder / entry.name)
         return files
+
+    def days(self, table: str) -> list[date]:
+        return list(dict.fromkeys(day for day, _ in self._entries(table)))
+
+    def stamps(self, table: str) -> dict[date, str]:
+        """For each stored day, a text that changes whenever one of its files does."""
+        stamps: dict[date, str] = {}
+        for day, entry in self._entries(table):
+            stamps[day] = f"{stamps.get(day, '')}{stamp(entry)};"
+        return stamps
+
+    def _entries(self, table: str) -> list[tuple[date, os.DirEntry]]:
+        # Every run lists years of files, for which pathlib is too slow.
+        if not (self.folder / table).is_dir():
+            return []
+        entries = sorted(os.scandir(self.folder / table), key=attrgetter("name"))
+        return [(date.fromisoformat(e.name[:10]), e) for e in entries if _PARTITION.match(e.name)]
 
     def write(
         self, table: str, day: date, rows: Iterable[Mapping[str, Any]], part: str | None = None
@@ -112,19 +148,33 @@ class Store:
         columns = zip(SCHEMAS[table].names[1:], map(list, zip(*rows, strict=True)), strict=True)
         self.write(table, day, [dict(columns)] if rows else [])
 
-    def connect(self, days: Iterable[date], *tables: str) -> duckdb.DuckDBPyConnection:
+    @contextmanager
+    def connect(self, days: list[date], *tables: str) -> Iterator[duckdb.DuckDBPyConnection]:
         """An in-memory database whose tables (by default all) are views of these days."""
-        db, wanted = duckdb.connect(), set(days)
-        db.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
-        for table in tables or SCHEMAS:
-            paths = [p for day, files in self.files(table).items() if day in wanted for p in files]
-            if paths:
-                db.read_parquet(literal_paths(paths), hive_partitioning=False).create_view(table)
-            else:
-                db.register(table, SCHEMAS[table].empty_table())
-        for view, query in () if tables else VIEWS.items():
-            db.execute(f"CREATE TEMP VIEW {view} AS {query}")
-        return db
+        paths = {t: list(chain(*self.files(t, days).values())) for t in tables or SCHEMAS}
+        with naming_damage(chain(*paths.values())), duckdb.connect() as db:
+            db.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+            for table, files in paths.items():
+                if files:
+                    db.read_parquet(literal_paths(files), hive_partitioning=False).create_view(
+                        table
+                    )
+                else:
+                    db.register(table, SCHEMAS[table].empty_table())
+            for view, query in () if tables else VIEWS.items():
+                db.execute(f"CREATE TEMP VIEW {view} AS {query}")
+            yield db
+
+
+@contextmanager
+def naming_damage(paths: Iterable[Path]) -> Iterator[None]:
+    """If DuckDB fails because one of these partitions is damaged, say which."""
+    try:
+        yield
+    except duckdb.Error:
+        for path in paths:
+            read_partition(path)
+        raise
 
 
 def read_partition(path: Path, columns: list[str] | None = None) -> pa.Table:
@@ -134,13 +184,9 @@ def read_partition(path: Path, columns: list[str] | None = None) -> pa.Table:
         with pq.ParquetFile(path, read_dictionary=text) as file:
             return file.read(columns, use_threads=False)
     except (pa.ArrowException, OSError) as error:
-        raise damaged(path) from error
-
-
-def damaged(path: Path) -> InputError:
-    return InputError(
-        f"{path} is damaged. Restore it from a backup, or delete it and run {path.name[:10]} again."
-    )
+        raise InputError(
+            f"{path} is damaged. Restore it, or delete it and run {path.name[:10]} again."
+        ) from error
 
 
 def repeated(labels: list[str], index: np.ndarray) -> pa.DictionaryArray:

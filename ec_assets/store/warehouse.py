@@ -11,20 +11,22 @@ from datetime import date
 from pathlib import Path
 
 import duckdb
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ec_assets.store.files import UNFINISHED, digest, replacing, set_aside, stamp
 from ec_assets.store.partitions import (
     FORMAT_VERSION,
     Store,
-    damaged,
     literal_paths,
+    naming_damage,
     refuse_newer,
 )
 from ec_assets.store.tables import SCHEMAS, VIEWS
 
 Listing = dict[str, dict[date, str]]  # table -> day -> stamp of its files
+
+# How DuckDB says that another process, or this one, has the file open.
+_HELD = ("lock on file", "already open", "different configuration", "already attached")
 
 
 class _Mismatch(Exception):
@@ -33,11 +35,8 @@ class _Mismatch(Exception):
 
 def publish(store: Store, path: Path) -> None:
     """Bring the warehouse at `path` up to date. The caller holds the store's lock."""
-    listing = {
-        table: {day: digest(*map(stamp, files)) for day, files in store.files(table).items()}
-        for table in SCHEMAS
-    }
-    contents = digest([list(days.items()) for days in listing.values()])
+    listing = {table: store.stamps(table) for table in SCHEMAS}
+    contents = digest([list(days.values()) for days in listing.values()])
     last = store.note("warehouse")
     untouched = path.exists() and last.get("file") == stamp(path) and not _log(path).exists()
     if untouched and last["contents"] == contents:
@@ -45,9 +44,9 @@ def publish(store: Store, path: Path) -> None:
     for leftover in path.parent.glob(f".{path.name}.*{UNFINISHED}*"):
         shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
     try:
-        _update_existing(store, path, listing, verify=not untouched)
-    except (duckdb.Error, _Mismatch) as error:
-        _raise_if_disk_full(error, path)
+        with _noticing_full_disk(path):
+            _update_existing(store, path, listing, verify=not untouched)
+    except (duckdb.Error, _Mismatch):
         _rebuild(store, path, listing)
     store.write_note("warehouse", {"file": stamp(path), "contents": contents})
 
@@ -70,25 +69,14 @@ def _update_existing(store: Store, path: Path, listing: Listing, verify: bool) -
             _update(store, aside, listing, verify)
 
 
-_HELD = ("lock on file", "already open", "different configuration", "already attached")
-
-
 def _rebuild(store: Store, path: Path, listing: Listing) -> None:
-    try:
-        with _swapping(path) as aside:
-            with _connect(aside) as db:
-                _create_tables(db, store)
-            _update(store, aside, listing, verify=False)
-            if path.exists():  # it may hold an analyst's tables, or the results of a lost store
-                set_aside(path, "was damaged, or did not match the store, and has been rebuilt")
-    except duckdb.Error as error:
-        _raise_if_disk_full(error, path)
-        for partition in store.folder.glob("*/????-??-??*.parquet"):
-            try:
-                pq.ParquetFile(partition).read()
-            except (pa.ArrowException, OSError):
-                raise damaged(partition) from error
-        raise
+    files = (file for t in listing for day in store.files(t, listing[t]).values() for file in day)
+    with naming_damage(files), _noticing_full_disk(path), _swapping(path) as aside:
+        with _connect(aside) as db:
+            _create_tables(db, store)
+        _update(store, aside, listing, verify=False)
+        if path.exists():  # it may hold an analyst's tables, or the results of a lost store
+            set_aside(path, "was damaged, or did not match the store, and has been rebuilt")
 
 
 @contextmanager
@@ -113,10 +101,16 @@ def _connect(path: Path) -> duckdb.DuckDBPyConnection:
     return db
 
 
-def _raise_if_disk_full(error: Exception, path: Path) -> None:
-    for reason in ("No space left on device", "File too large", "Disk quota exceeded"):
-        if reason in str(error):
-            raise OSError(None, reason, str(path)) from error
+@contextmanager
+def _noticing_full_disk(path: Path) -> Iterator[None]:
+    """A full disk is no reason to think the file damaged."""
+    try:
+        yield
+    except duckdb.Error as error:
+        for reason in ("No space left on device", "File too large", "Disk quota exceeded"):
+            if reason in str(error):
+                raise OSError(None, reason, str(path)) from error
+        raise
 
 
 def _create_tables(db: duckdb.DuckDBPyConnection, store: Store) -> None:
@@ -171,7 +165,7 @@ def _update_table(
         db.execute(f"DELETE FROM {table} WHERE {among}", values)
         db.execute(f"DELETE FROM internal.partitions WHERE name = ? AND {among}", [table, *values])
     if added := [day for day in changed if day in days]:
-        files = store.files(table)
+        files = store.files(table, added)
         db.execute(
             f"INSERT INTO {table} BY NAME FROM read_parquet(?, hive_partitioning = false)",
             [literal_paths(path for day in added for path in files[day])],
