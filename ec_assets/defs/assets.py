@@ -18,7 +18,7 @@ from ec_assets.pipeline.sources import update_sources
 from ec_assets.pipeline.tuning import Part, check_weather_columns, models_of, write_bandwidths
 from ec_assets.pipeline.weather import fetch_weather, update_weather
 
-_FILE_CHECKS = [checks.FILES_READABLE, checks.ROWS_KEPT]
+_FILE_CHECKS = [checks.FILES_READABLE, checks.READ_CLEANLY]
 _FORECAST_CHECKS = [checks.COMPLETE, checks.QUANTILES_ORDERED, checks.FULL_QUALITY]
 
 
@@ -30,7 +30,7 @@ def raw_meters(runtime: Runtime, days: list[date]) -> Outcome:
         metadata.sources(runtime.project, files, "meters"),
         offenders={
             checks.FILES_READABLE: offenders.unreadable_files(files),
-            checks.ROWS_KEPT: offenders.dropped_readings(files),
+            checks.READ_CLEANLY: offenders.reader_warnings(files),
         },
     )
 
@@ -44,7 +44,7 @@ def raw_weather(runtime: Runtime, days: list[date]) -> Outcome:
         metadata.sources(runtime.project, files, "variables"),
         offenders={
             checks.FILES_READABLE: offenders.unreadable_files(files),
-            checks.ROWS_KEPT: offenders.dropped_readings(files),
+            checks.READ_CLEANLY: offenders.reader_warnings(files),
             checks.SERVICE_ANSWERED: failures,
         },
     )

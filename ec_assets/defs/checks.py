@@ -31,7 +31,7 @@ class Check:
 
 
 FILES_READABLE = Check("files_readable", ERROR, "Every file can be read.", "Unreadable files")
-ROWS_KEPT = Check("rows_kept", WARN, "No row of a file was left out.", "Rows left out")
+READ_CLEANLY = Check("read_cleanly", WARN, "No row was left out or in doubt.", "Doubts about files")
 SERVICE_ANSWERED = Check(
     "service_answered", WARN, "The weather service, if any, answered.", "Weather not fetched"
 )

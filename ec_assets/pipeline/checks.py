@@ -27,7 +27,7 @@ def unreadable_files(files: list[SourceFile]) -> list[str]:
     ]
 
 
-def dropped_readings(files: list[SourceFile]) -> list[str]:
+def reader_warnings(files: list[SourceFile]) -> list[str]:
     return [f"{file.path}: {warning}" for file in files for warning in file.warnings]
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ec_assets.clock import DAY, days_between, to_stamps
-from ec_assets.pipeline.checks import dropped_readings, unreadable_files
+from ec_assets.pipeline.checks import reader_warnings, unreadable_files
 from ec_assets.pipeline.load import build_tree, conflict_reports
 from ec_assets.pipeline.panel import read_steps
 from ec_assets.pipeline.sources import manifest
@@ -34,7 +34,7 @@ def write_report(project: Project, path: Path, days: list[date] | None = None) -
         models=list(project.models),
         children=tree.children,
         levels=tree.levels,
-        file_problems=unreadable_files(files) + conflict_reports(project) + dropped_readings(files),
+        file_problems=unreadable_files(files) + conflict_reports(project) + reader_warnings(files),
     )
     with project.store.connect(days) as db:
         write_bytes(path, render_report(db, context).encode())

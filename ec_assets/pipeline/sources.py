@@ -119,9 +119,7 @@ def update_sources(project: Project, kind: Kind, progress: Progress) -> list[Sou
         if file.seen != version or file.error:
             progress(f"Reading {kind}", done, len(current))
             try:
-                file = _read(
-                    path, source, project.config.timezone, folder, SourceFile(name, version)
-                )
+                file = _read(path, source, project.clock, folder, SourceFile(name, version))
             except InputError as error:
                 file = replace(file, seen=version, error=str(error))
         files.append(file)
@@ -136,15 +134,15 @@ def update_sources(project: Project, kind: Kind, progress: Progress) -> list[Sou
 
 
 def _read(
-    path: Path, source: MeterSource | WeatherSource, timezone: str, folder: Path, file: SourceFile
+    path: Path, source: MeterSource | WeatherSource, clock: Clock, folder: Path, file: SourceFile
 ) -> SourceFile:
     modified = path.stat().st_mtime_ns
     if isinstance(source, MeterSource):
-        meters = read_meters(path, source, timezone)
+        meters = read_meters(path, source, clock.timezone, clock.step_seconds)
         series = {name: Series(r.start, r.end, r.kw) for name, r in meters.meters.items()}
         findings = meters.findings
     else:
-        weather = read_weather(path, source, timezone)
+        weather = read_weather(path, source, clock.timezone)
         series, findings = dict(_weather_series(weather.table)), weather.findings
     times = [int(time) for one in series.values() if len(one.time) for time in one.time[[0, -1]]]
     copy = f"{digest(file.path, file.seen)}.parquet"
