@@ -18,6 +18,7 @@ from benchmarks.peers.with_openstef import openstef_days
 from ec_assets.evaluation.metrics import picp, quantile_loss
 from ec_assets.models.forecasting import forecast_days
 from ec_assets.models.history import Array, Record
+from ec_assets.models.registry import build_model
 
 MODELS = ["ec-auto", "lightgbm", "openstef-xgboost", "openstef-gblinear", "ec-ise", "qr", "naive"]
 
@@ -27,8 +28,6 @@ def backtest(model: str, case: Case, record: Record, days: list[date]) -> Iterab
         return lightgbm_days(record, days)
     if model.startswith("openstef-"):
         return openstef_days(model.removeprefix("openstef-"), case.data, record, days)
-    from ec_assets.models.registry import build_model
-
     return (forecast.quantiles for forecast in forecast_days(build_model(model), record, days))
 
 

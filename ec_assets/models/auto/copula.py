@@ -18,8 +18,8 @@ ERROR_BANDWIDTH = 0.02
 BINS = 100  # errors of neighbouring rank share one kernel
 TRIALS, TRIAL_SAMPLES = 400, 1500
 APART_DAYS = 10  # errors closer than this are alike for reasons that the conditions do not hold
-PRIOR_DAYS = 20
-PRIOR_QUANTILES = 1.02 * stdtrit(4, LEVELS)  # the mean absolute value of this Student-t is one
+PRIOR_DAYS = 40
+PRIOR_QUANTILES = 1.09 * stdtrit(6, LEVELS)  # its mean absolute value is one
 SCALE_POINTS = np.linspace(0, 1, 65)
 
 

@@ -53,14 +53,15 @@ def choose_weather(history: History, names: list[str], load: Array) -> Weather:
 
 
 def _relevance(values: Array, load: Array) -> float:
-    """Squared correlations, summed over the hours and over the variable's two halves."""
+    """The explained sum of squares, over the hours and the variable's upper and lower half."""
 
     def change(table: Array) -> Array:
         return filled(table - shifted(table, 1))
 
     target, score = change(load), 0.0
     for half in (change(np.maximum(values, 0)), change(np.minimum(values, 0))):
-        score += np.nansum(ratio((half * target).sum(axis=0) ** 2, (half**2).sum(axis=0)))
+        explained = ratio((half * target).sum(axis=0) ** 2, (half**2).sum(axis=0))
+        score += float(np.nansum(explained))
     return score
 
 

@@ -100,7 +100,7 @@ def _scaling(load: Array, relative: bool) -> tuple[float, float]:
     knee = size * (0.1 if relative and positive else 1000)
     bent = np.arcsinh(load / knee)
     change = np.nanmean(np.abs(bent - filled(shifted(averaged(bent, 5), 2), bent)))
-    return knee, max(change, 1e-6 * np.arcsinh(size / knee))
+    return float(knee), float(max(change, 1e-6 * np.arcsinh(size / knee)))
 
 
 def _departures(drivers: Array, known: NDArray[np.bool_], half_life: float) -> Array:

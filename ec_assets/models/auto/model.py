@@ -10,6 +10,7 @@ from ec_assets.models.auto.anchor import LAG_DAYS, Points, train_anchor
 from ec_assets.models.auto.cleaning import without_false_zeros, without_spikes
 from ec_assets.models.auto.copula import CONDITIONS, ERROR_BANDWIDTH
 from ec_assets.models.auto.fitted import Fitted
+from ec_assets.models.auto.shifts import caught_up
 from ec_assets.models.auto.situation import situation
 from ec_assets.models.auto.spread import MEMORY_DAYS
 from ec_assets.models.auto.uncertainty import fit_uncertainty
@@ -42,8 +43,9 @@ class AutoModel:
             raise TooLittleData
         outcome, history = _cleaned(history)
         anchor, points = train_anchor(history, now.weather, now.horizon)
-        uncertainty, errors = fit_uncertainty(history, outcome, points, now.horizon)
         forecasts = points.forecast[: history.row][-MEMORY_DAYS:]
+        points = caught_up(points, history.load, now.horizon)
+        uncertainty, errors = fit_uncertainty(history, outcome, points, now.horizon)
         return Fitted(
             history.day.toordinal(), now, anchor, uncertainty, forecasts, errors
         ).to_arrays()
@@ -60,7 +62,8 @@ class AutoModel:
             fitted = Fitted.from_arrays(self.fit(history))
         age = history.day.toordinal() - fitted.day
         _, recent = _cleaned(_last_days(history, age + MEMORY_DAYS))
-        quantiles = fitted.uncertainty.quantiles(recent, _points(fitted, recent, age), now.horizon)
+        points = caught_up(_points(fitted, recent, age), recent.load, now.horizon)
+        quantiles = fitted.uncertainty.quantiles(recent, points, now.horizon)
         if not np.isfinite(quantiles).all():
             raise TooLittleData
         # A meter that has never exported, or never imported, is not expected to start.

@@ -32,7 +32,7 @@ class Ridge:
         self._penalties = np.diag(penalties).astype(np.float32)
         self._moments = np.zeros((slots, len(penalties) + 1, len(penalties) + 1), np.float32)
         self._noise = np.zeros((2, slots))  # the sum and the count of recent absolute errors
-        self.coefficients = np.zeros((slots, len(penalties)))
+        self.coefficients: Array = np.zeros((slots, len(penalties)))
 
     def learn(self, inputs: Array, target: Array) -> None:
         """Add the next days: (days, slots, inputs) and (days, slots), NaN where unknown."""

@@ -41,8 +41,9 @@ def fit_uncertainty(
     evidence = signs(history, points, horizon, year)
 
     # One slot stands for its hour, a different one each day.
-    row, hour = np.indices(evidence.usual.shape)
-    per_hour = history.slots // hour.shape[1]
+    days, hours = evidence.usual.shape
+    row, hour = np.meshgrid(np.arange(days), np.arange(hours), indexing="ij")
+    per_hour = history.slots // hours
     picked = errors[row, hour * per_hour + (row + hour) % per_hour]
     relative = ratio(picked, evidence.usual)
     known = np.isfinite(relative)

@@ -1,0 +1,69 @@
+"""What each part of ec-auto earns: its loss with that part taken out, on the design series."""
+
+import argparse
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from benchmarks.peers.cases import SUN, Case, outcomes
+from ec_assets.evaluation.metrics import quantile_loss
+from ec_assets.models.auto import AutoModel, anchor, copula, model, ridge, uncertainty
+from ec_assets.models.auto.experts import STYLES
+from ec_assets.models.forecasting import forecast_days
+from ec_assets.models.history import Record
+
+CASES = [  # none of these days is in the comparison with the peers
+    Case("gefcom2012", "total", "2005-02-01", "2005-05-31"),
+    Case("gefcom2012", "zone_10", "2008-01-01", "2008-03-15"),
+    Case("wpd", "substation", "2018-04-01", "2018-07-31"),
+    Case("wpd", "solar", "2018-08-01", "2018-11-30", SUN),
+    Case("tetouan", "zone_2", "2017-03-01", "2017-06-30"),
+    Case("uk_lv10", "lv_04", "2013-07-10", "2013-08-31", ()),
+]
+REMOVALS = {
+    "seasonal expert": patch.object(anchor, "STYLES", (STYLES[1], STYLES[1])),
+    "day-to-day expert": patch.object(anchor, "STYLES", (STYLES[0], STYLES[0])),
+    "Huber weights": patch.object(ridge, "HUBER", np.inf),
+    "cleaning": patch.object(model, "_cleaned", lambda history: (history.load, history)),
+    "catching up": patch.object(model, "caught_up", lambda points, *_: points),
+    "warning signs": patch.object(
+        uncertainty, "fit_exponents", lambda logs, _: np.zeros(logs.shape[1])
+    ),
+    "bandwidth tuning": patch.object(
+        copula, "_tuned", lambda _, ranks, *__: np.full(len(ranks), 0.3)
+    ),
+    "copula": patch.object(copula, "PRIOR_DAYS", np.inf),
+    "Student-t": patch.object(copula, "PRIOR_DAYS", 0),
+}
+
+
+def losses(records: dict[Case, Record]) -> pd.Series:
+    def loss(case: Case, record: Record) -> float:
+        forecasts = forecast_days(AutoModel(), record, case.days())
+        quantiles = np.concatenate([forecast.quantiles for forecast in forecasts])
+        return float(quantile_loss(quantiles, outcomes(record, case.days()).ravel()))
+
+    return pd.Series({case.name: loss(case, record) for case, record in records.items()})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.ablation", description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder that holds the data sets' projects")
+    folder = parser.parse_args().data
+    threadpool_limits(1)
+    records = {case: case.record(folder) for case in CASES}
+    whole, ratios = losses(records), {}
+    for part, removal in REMOVALS.items():
+        with removal:
+            ratios[part] = losses(records) / whole
+    table = pd.DataFrame(ratios).T
+    table["geometric mean"] = np.exp(np.log(table).mean(axis=1))
+    print("Change of loss without each part, in percent")
+    print((100 * (table - 1)).to_string(float_format="{:+.1f}".format))
+
+
+if __name__ == "__main__":
+    main()
