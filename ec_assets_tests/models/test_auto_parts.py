@@ -65,5 +65,5 @@ def test_the_copula_narrows_only_the_kernel_that_matters():
     assert np.median(np.delete(copula.bandwidths, 1, axis=1)) == BANDWIDTHS[0]
     point = np.full((len(CONDITIONS), 1), 0.5)
     point[1] = 0.8
-    quantiles = copula.quantiles(point, day_off=False)[0]
-    np.testing.assert_allclose(quantiles[4:95], stats.norm.ppf(LEVELS[4:95], 0.6, 0.8), atol=0.25)
+    quantiles = copula._replace(days=10**6).quantiles(point, day_off=False)[0]  # no Student-t
+    np.testing.assert_allclose(quantiles[4:95], stats.norm.ppf(LEVELS[4:95], 0.6, 0.8), atol=0.2)
