@@ -28,7 +28,8 @@ def backtest(model: str, case: Case, record: Record, days: list[date]) -> Iterab
         return lightgbm_days(record, days)
     if model.startswith("openstef-"):
         return openstef_days(model.removeprefix("openstef-"), case.data, record, days)
-    return (forecast.quantiles for forecast in forecast_days(build_model(model), record, days))
+    forecasts = forecast_days(build_model(model, record.clock.step), record, days)
+    return (forecast.quantiles for forecast in forecasts)
 
 
 def measure(model: str, case: Case, record: Record, every: int) -> dict[str, object]:
