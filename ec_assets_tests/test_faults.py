@@ -194,3 +194,13 @@ def test_a_damaged_partition_is_named_and_can_be_replaced(project, clean):
     damaged.unlink()
     run(project, FIRST, LAST)
     assert_same(contents(project), clean)
+
+
+def test_a_run_history_that_cannot_be_written_is_explained(project):
+    history = project / ".dagster/history/runs.db"
+    history.parent.mkdir(parents=True)
+    history.write_bytes(b"not a database")
+    stopped = subprocess.run([*COMMAND, *arguments(project)], capture_output=True, text=True)
+    assert stopped.returncode == 1
+    assert "delete that folder" in stopped.stderr
+    assert "Traceback" not in stopped.stderr

@@ -1,17 +1,21 @@
 """Run a job in this process, recorded in the project's own Dagster instance."""
 
+import shutil
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from datetime import date
 
 import dagster as dg
-from filelock import FileLock
+from sqlalchemy.exc import DBAPIError
 
 from ec_assets.defs.checks import ERROR
 from ec_assets.defs.location import build_definitions
 from ec_assets.errors import InputError, RunFailed
 from ec_assets.pipeline.sources import Progress
 from ec_assets.project import Project
-from ec_assets.store.files import write_bytes
+from ec_assets.store.files import UNFINISHED, write_bytes
 
 _INSTANCE_SETTINGS = b"""\
 telemetry:
@@ -34,13 +38,28 @@ class FailedCheck:
 
 def open_instance(project: Project) -> dg.DagsterInstance:
     home = project.dagster_home
-    home.mkdir(exist_ok=True)
-    with FileLock(home / "setup.lock"):  # two processes cannot create its databases at once
-        if not (home / "dagster.yaml").exists():
-            write_bytes(home / "dagster.yaml", _INSTANCE_SETTINGS)
-        instance = dg.DagsterInstance.from_config(str(home))
-        instance.get_run_ids(limit=1)  # they are created on first use
-        return instance
+    with project.store.locked() if not home.exists() else nullcontext():
+        if not home.exists():
+            # Built aside: Dagster cannot open databases whose creation was cut short.
+            aside = home.with_name(home.name + UNFINISHED)
+            shutil.rmtree(aside, ignore_errors=True)
+            write_bytes(aside / "dagster.yaml", _INSTANCE_SETTINGS)
+            with dg.DagsterInstance.from_config(str(aside)) as instance:
+                instance.get_run_ids(limit=1)  # they are created on first use
+            aside.rename(home)
+    return dg.DagsterInstance.from_config(str(home))
+
+
+@contextmanager
+def _explaining_history_faults(project: Project) -> Iterator[None]:
+    try:
+        yield
+    except (DBAPIError, sqlite3.Error) as error:
+        raise RunFailed(
+            f"Dagster cannot write its run history in {project.dagster_home}: "
+            f"{getattr(error, 'orig', error)}. Stored results are intact. Check the free space and "
+            "run again; if the history is damaged, delete that folder."
+        ) from None
 
 
 def launch(
@@ -52,7 +71,7 @@ def launch(
         "dagster/asset_partition_range_end": last.isoformat(),
     }
     definition = build_definitions(project, progress).resolve_job_def(job)
-    with open_instance(project) as instance:
+    with _explaining_history_faults(project), open_instance(project) as instance:
         result = definition.execute_in_process(
             run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
             instance=instance,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -89,9 +90,21 @@ class Record:
     weather: Mapping[str, WeatherVariable] = field(default_factory=dict)
     overhang: NDArray[np.integer] | None = None  # steps by which a slot's readings outlast it
 
+    @cached_property
+    def first_day(self) -> date:
+        return self.calendar["date"].iat[0]
+
+    @cached_property
+    def _holiday(self) -> NDArray[np.bool_]:
+        return self.calendar["holiday"].to_numpy()
+
+    @cached_property
+    def _day_off(self) -> NDArray[np.bool_]:
+        return (self.calendar["cluster"] == DAY_OFF).to_numpy()
+
     def view(self, day: date, lookback_days: int) -> History:
         """The data known at the cutoff before `day`, reaching back `lookback_days` at most."""
-        row = (day - self.calendar["date"].iat[0]).days
+        row = (day - self.first_day).days
         lookback_days = max(lookback_days, MIN_ROWS - 2)
         if row < lookback_days or row + 2 > len(self.load):
             raise IndexError(f"the record does not span {day - lookback_days * DAY} to {day + DAY}")
@@ -101,7 +114,9 @@ class Record:
         steps = load.reshape(-1)
         steps[cutoff:] = np.nan
         if self.overhang is not None:
-            steps[np.arange(steps.size) + self.overhang[rows].ravel() >= cutoff] = np.nan
+            overhang = self.overhang[rows].ravel()
+            near = np.arange(max(cutoff - int(overhang.max()), 0), cutoff)
+            steps[near[near + overhang[near] >= cutoff]] = np.nan
 
         with_load = np.flatnonzero(np.isfinite(load).any(axis=1))
         unused = int(with_load.min(initial=len(load) - MIN_ROWS))
@@ -110,8 +125,8 @@ class Record:
             day=day,
             load=load[unused:],
             weather=self._weather_known(rows, self.clock.cutoff(day).timestamp()),
-            holiday=self.calendar["holiday"].to_numpy()[rows],
-            day_off=(self.calendar["cluster"] == DAY_OFF).to_numpy()[rows],
+            holiday=self._holiday[rows],
+            day_off=self._day_off[rows],
             cutoff_slot=self.clock.cutoff_slot,
         )
 

@@ -16,9 +16,10 @@ from ec_assets.models.base import ERROR_DAYS
 from ec_assets.models.history import Array
 from ec_assets.pipeline.panel import Panel
 from ec_assets.pipeline.runtime import Runtime
-from ec_assets.pipeline.tuning import Tuning, part_of, tune
+from ec_assets.pipeline.tuning import part_of, tune
 from ec_assets.project import Project
 from ec_assets.store.blocks import Blocks
+from ec_assets.store.fits import Tuning
 
 PATHS = 500
 

@@ -13,6 +13,7 @@ from ec_assets.pipeline.sources import Progress, find_files, update_sources
 from ec_assets.pipeline.workers import Workers
 from ec_assets.project import Project
 from ec_assets.store.files import digest
+from ec_assets.store.fits import Plan
 from ec_assets.store.warehouse import publish
 
 
@@ -25,6 +26,7 @@ class Runtime:
         self.project = project
         self.progress = progress
         self.workers = Workers(project.config.compute)
+        self.plans: dict[tuple, Plan] = {}  # for the current panel, by model and days
         self._panel: tuple[str, Panel] | None = None
 
     def __enter__(self) -> Self:
@@ -62,7 +64,7 @@ class Runtime:
         key = digest(span, tree.nodes, project.store.note("load"), project.store.note("weather"))
         if self._panel is None or self._panel[0] != key:
             self.progress("Reading the history", 0, 1)
-            self._panel = None  # frees the old one first
+            self._panel, self.plans = None, {}  # frees the old one first
             self._panel = key, read_panel(project, tree, *span)
         return self._panel[1]
 

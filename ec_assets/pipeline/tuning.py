@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from ec_assets.errors import InputError
 from ec_assets.hierarchy.tree import suggestion
@@ -15,17 +15,12 @@ from ec_assets.pipeline.panel import Panel
 from ec_assets.pipeline.runtime import Runtime
 from ec_assets.pipeline.sources import manifest, names_in
 from ec_assets.project import Project
-from ec_assets.store.fits import fit_key
+from ec_assets.store.fits import Plan, Tuning, fit_key
 
 Part = Literal["copula", "benchmark"]  # two assets write the forecasts, each to its own file
 
 MAX_CHUNK_DAYS = 56
 MAX_CHUNK_STEPS = 400_000  # of all nodes and models; 160 MB of quantiles
-
-
-class Tuning(NamedTuple):
-    day: date
-    key: str
 
 
 def part_of(model: str) -> Part:
@@ -54,20 +49,18 @@ def day_chunks(runtime: Runtime, panel: Panel, days: list[date]) -> list[list[da
     return chunks(days, min(max(MAX_CHUNK_STEPS // per_day, 1), MAX_CHUNK_DAYS))
 
 
-def tune(
-    runtime: Runtime, panel: Panel, name: str, days: list[date]
-) -> dict[str, dict[date, Tuning]]:
+def tune(runtime: Runtime, panel: Panel, name: str, days: list[date]) -> Plan:
     """Each node's tuning for each day. Fits that the cache lacks are made."""
+    if (name, *days) in runtime.plans:
+        return runtime.plans[name, *days]
     model, cache = runtime.project.models[name], runtime.project.fits
-    plan: dict[str, dict[date, Tuning]] = {}
+    plan: Plan = {}
 
     def missing_fits() -> Iterator[tuple[str, Model, History]]:
         for node in panel.tree.nodes:
             runtime.progress(f"Fitting {name}", len(plan), len(panel.tree.nodes))
             record = panel.record(node)
-            tuned_on = {
-                day: model.tuning_day(record.view(day, model.lookback_days)) for day in days
-            }
+            tuned_on = {d: model.tuning_day(record.view(d, model.lookback_days)) for d in days}
             keys = {}
             for tuning_day in dict.fromkeys(tuned_on.values()):
                 history = record.view(tuning_day, model.lookback_days)
@@ -78,6 +71,7 @@ def tune(
 
     for key, fit in runtime.workers.map(_fit, missing_fits()):
         cache.write(key, fit)
+    runtime.plans[name, *days] = plan
     return plan
 
 

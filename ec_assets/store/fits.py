@@ -4,8 +4,10 @@ import hashlib
 import time
 import zipfile
 from dataclasses import dataclass
+from datetime import date
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,14 @@ from ec_assets.models.history import History
 from ec_assets.store.files import replacing
 
 KEEP_DAYS = 3  # since a fit was last used
+
+
+class Tuning(NamedTuple):
+    day: date
+    key: str
+
+
+Plan = dict[str, dict[date, Tuning]]  # node -> delivery day -> the fit that serves it
 
 
 @cache
