@@ -92,10 +92,10 @@ def test_sums_of_gaussians_have_the_known_spread(correlation):
 def test_independent_forecasts_are_reconciled_by_their_precision():
     errors = np.random.default_rng(0).normal(size=(3, 360, 24))
     dependence = Dependence.from_errors(errors, PAIR.nodes, 500)
-    mean, spread = np.array([[10.0], [20], [42]]).repeat(24, 1), np.array([1, 2, 1])
+    mean, spread = np.array([[10.0], [20], [42]]).repeat(24, 1), np.array([1, 2, 1 / 1.5])
     quantiles = mean[..., None] + spread[:, None, None] * Z
     _, found = reconcile(PAIR, copula_samples(quantiles, dependence.ranks), mean, dependence)
-    # The gap of 12 is shared in proportion to the variances 1, 4 and 1.
+    # The gap of 12 is shared in proportion to the variances 1, 4 and, once discounted, 1.
     np.testing.assert_allclose(found.mean(1), [12, 28, 40], rtol=0.01)
 
 

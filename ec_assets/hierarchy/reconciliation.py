@@ -20,6 +20,8 @@ from ec_assets.models.history import Array
 # A parent's errors are nearly the sum of its children's, so R is close to singular, and trusting it
 # more gives large weights of both signs. It also keeps duplicate meters harmless.
 SHRINKAGE = 0.8
+# A sum of forecasts averages out their estimation noise, which a parent's own forecast keeps.
+PARENT_DISCOUNT = 1.5
 
 
 def reconcile(
@@ -37,6 +39,7 @@ def reconcile(
         spread = paths.std(axis=1)
         # A constant forecast hardly moves, yet a branch of constants stays solvable.
         spread = np.maximum(spread, 1e-6 * spread.max() or 1.0)
+        spread[leaves:] *= PARENT_DISCOUNT
         scaled = constraints * spread
         scale = np.linalg.norm(scaled, axis=1, keepdims=True)
         weighted = (scaled / scale) @ correlation
