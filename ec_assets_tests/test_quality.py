@@ -42,12 +42,17 @@ def changed(values, span, new):
 @pytest.mark.parametrize(
     ("new", "span", "flag", "delay"),
     [(np.nan, 5, "gap", 0), (0, 1, "zero", 0), (0, 10 * DAY, "zero", 0), (900, 2, "spike", 0),
-     (-900, 1, "spike", 0), (101.5, 5 * DAY, "stuck", 12)],
+     (-900, 1, "spike", 0), (101.5, 5 * DAY, "stuck", 4)],
 )  # fmt: skip
 def test_faults_are_flagged_and_nothing_else(new, span, flag, delay):
     expected = np.full(len(HOURS), "ok", object)
     expected[AT + delay : AT + span] = flag
     assert flags(changed(feeder(), span, new)).tolist() == expected.tolist()
+
+
+def test_a_meter_that_often_repeats_is_stuck_only_after_three_hours():
+    found = flags(changed(feeder().round(), 24, 101.5))[AT : AT + 24]
+    assert found.tolist() == ["ok"] * 12 + ["stuck"] * 12
 
 
 def test_one_fault_does_not_hide_the_next():

@@ -18,6 +18,7 @@ _HABIT_SHARE = 0.15  # what happens on more days than this is a habit
 _MIN_HABIT_DAYS = 2
 
 _STUCK_HOURS = 3
+_FINE_REPEATS = 0.01  # a meter that repeats less of its readings is stuck after an hour
 _LONGEST_HOLD_HOURS = 72  # longer holds count as this long, which bounds the context
 
 _SPIKE_HOURS = 3  # what lasts longer is a new level
@@ -65,9 +66,12 @@ def _stuck(values: NDArray, hour: int) -> NDArray[np.bool_]:
     repeats = np.abs(values - _shift(values, 1)) <= 1e-9 * np.abs(values)
     since = _steps_since(~repeats)
     held = np.minimum(since, _LONGEST_HOLD_HOURS * hour).astype(np.int16)
-    suspect = (held >= _STUCK_HOURS * hour) & (values != 0)
+    suspect = (held >= max(hour, 3)) & (values != 0)
     if not suspect.any():
         return suspect
+    week = 7 * 24 * hour
+    repeated, read = _count(repeats, week) - held, _count(~np.isnan(values), week)
+    suspect &= (held >= _STUCK_HOURS * hour) | (repeated < _FINE_REPEATS * read)
     width = 2 * int(_HABIT_HOURS * hour) + 1
     longest = _rolling(np.maximum, 2 * held, width)
     as_long = (earlier >= held for earlier in _earlier_days(longest, hour))
@@ -138,6 +142,12 @@ def _steps_since(event: NDArray[np.bool_]) -> NDArray[np.int32]:
     """Steps since the last event, counted from before the array if there was none."""
     index = np.arange(len(event), dtype=np.int32)
     return index - np.maximum.accumulate(np.where(event, index, -1))
+
+
+def _count(event: NDArray[np.bool_], width: int) -> NDArray[np.int64]:
+    """Events in the `width` steps that end at each step."""
+    total = np.cumsum(event)
+    return total - _shift(total, width)
 
 
 def _shift(series: NDArray, steps: int) -> NDArray:
