@@ -102,6 +102,13 @@ def _show_meters(file: "MeterFile", as_csv: bool) -> None:
         for name, readings in file.meters.items():
             stamps, values = _iso(readings.start), (readings.kw.round(9) + 0.0).tolist()
             _print_csv(zip([name] * len(stamps), stamps, values, strict=True))
+        # Ids are printed exactly, for programs to match.
+        if formula := next((name for name in file.meters if name[:1] in "=+-@"), None):
+            typer.echo(
+                f"Warning: a spreadsheet would run the name {formula!r} as a formula. Import the "
+                "meter column as text.",
+                err=True,
+            )
     else:
         shown = list(file.meters.items())[:_MOST_METERS]
         header = (

@@ -11,6 +11,7 @@ from ec_assets.config import load_config
 from ec_assets.errors import InputError
 from ec_assets.ingest.reader import read_meters
 from ec_assets_tests.reader.exports import (
+    AUTUMN,
     SPRING,
     ZONE,
     assert_same,
@@ -115,3 +116,24 @@ def test_init_carries_the_order_of_dates_over_to_files_that_leave_it_open(tmp_pa
         write(tmp_path, lines, f"meters/{day}.csv")
     run("init", tmp_path)
     assert [source.date_order for source in load_config(tmp_path).meters] == ["mdy"]
+
+
+def test_a_name_like_a_formula_is_printed_exactly_and_pointed_out(tmp_path):
+    result = run("inspect", write(tmp_path, clean_lines(TRUTH, "time,=1+1 [kW]")), "--csv")
+    assert result.stdout.splitlines()[1].startswith("=1+1,")
+    assert "formula" in result.stderr
+
+
+def test_init_finds_the_zone_by_its_repeated_hour(tmp_path):
+    lines = [f"{r.start:%Y-%m-%d %H:%M},{r.kw}" for r in readings(AUTUMN, zone="Europe/London")]
+    write(tmp_path, ["time,kW", *lines], "meters/a.csv")
+    run("init", tmp_path)
+    assert 'timezone = "Europe/London"' in (tmp_path / "ec.toml").read_text()
+
+
+def test_init_takes_the_zone_that_a_weather_file_names_beside_its_offset(tmp_path):
+    preamble = ["latitude,utc_offset_seconds,timezone", f"48.2,3600,{ZONE}", ""]
+    lines = [f"2024-01-20T{hour:02}:00,3.5" for hour in range(24)]
+    write(tmp_path, [*preamble, "time,temperature_2m (°C)", *lines], "weather/a.csv")
+    run("init", tmp_path)
+    assert f'timezone = "{ZONE}"' in (tmp_path / "ec.toml").read_text()

@@ -66,6 +66,13 @@ def test_each_issue_of_a_forecast_is_kept(tmp_path):
     assert table["issued_at"].isna().sum() == len(TRUTH)
 
 
+def test_an_empty_column_of_issues_is_no_variable(tmp_path):
+    lines = [f"{r.start.isoformat()},,3.5" for r in TRUTH]
+    table = weather(tmp_path, ["timestamp,issued_at,temperature", *lines]).table
+    assert list(table) == ["timestamp", "issued_at", "temperature"]
+    assert table["issued_at"].isna().all()
+
+
 def test_an_unreadable_time_of_issue_is_refused(tmp_path):
     lines = [
         f"{r.start.isoformat()},{'2023-10-27T06:00Z' if n else 'yesterday'},1"

@@ -24,9 +24,10 @@ DATED = re.compile(
 CLOCK = re.compile(r"\d\d?[ABab]?[:h]\d\d(?:[^;,|\t]*)")
 DIGITS = re.compile(r"\d{4,19}(?:[.,]\d+(?:e0)?)?")  # compact or epoch stamps, serial days, years
 PLAIN_NUMBER = re.compile(r"-?\d{1,7}(?:[.,]\d+(?:e0)?)?")
+UNIT = r"(?:[kKMG]?[wW][hH]?|°[CF]?|%)"  # what may follow a number in its cell
 NUMBER = re.compile(
     r"[-+−–(]? ?(?:\d[\d.,'’ \xa0\u202f\u2009]*|[.,]\d+)(?:[eE][-+]?\d+)?[-)]?"
-    r"(?: ?(?:[kKMG]?[wW][hH]?|°[CF]?|%))?"
+    rf"(?: ?{UNIT})?"
 )
 
 # fmt: off

@@ -36,6 +36,7 @@ PAIRS = [
 ]
 
 _TARIFF = re.compile(r"(?<![a-z])(?:t|tarif+e?|tarief|rate|f|p)[ _]?[1-6](?!\d)", re.I)
+_OTHER_UNIT = re.compile(r"(?:^| )(?:k?V|V?A|Hz|%)$")
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,9 @@ def find_channels(
     }
     _check_units(stated, layout, options.unit, log)
 
-    traits = {pair: _traits(*pair, names[pair[0]], table) for pair in stated}
+    # "Electric usage" in every row does not outrank an import column beside an export column.
+    by_header = len({_direction(column.says) for column in layout.values}) > 1
+    traits = {pair: _traits(*pair, names[pair[0]][1], by_header, table) for pair in stated}
     meters = defaultdict(list)
     for meter, kind, rows in _row_groups(layout, kinds, table, log):
         for column in layout.values if kind in wanted else []:
@@ -84,13 +87,12 @@ def _direction(says: Phrase) -> str:
 
 
 def _traits(
-    column: Column, kind: str, named: tuple[str, bool], table: Table
+    column: Column, kind: str, is_channel: bool, by_header: bool, table: Table
 ) -> tuple[str, bool, bool]:
-    if not named[1] and not kind:
-        return "", False, column.says.has("register")
-    header = column.says if named[1] else phrase("")
-    said = phrase(kind)
-    direction = _direction(said) or _direction(header) or (named[1] and table.preamble.direction)
+    """A channel's direction, whether it is a tariff, and whether it is called a register."""
+    header, said = column.says if is_channel else phrase(""), phrase(kind)
+    first, second = (header, said) if by_header else (said, header)
+    direction = _direction(first) or _direction(second) or (is_channel and table.preamble.direction)
     tariff = any(s.has("tariff") or bool(_TARIFF.search(s.text)) for s in (header, said))
     return direction or "", tariff, column.says.has("register") or said.has("register")
 
@@ -103,18 +105,31 @@ def _column_meters(layout: Layout, table: Table, log: Log) -> dict[Column, tuple
     if len(columns) == 1:
         says = columns[0].says
         described = table.preamble.meter and (says.has(*MEASURES) or says.unit)
-        if described or (says.nameless and says.text.lower() not in PLAIN_NAMES):
+        if (
+            described
+            or (says.unit and says.only())
+            or (says.nameless and says.text.lower() not in PLAIN_NAMES)
+        ):
             return {columns[0]: (UNNAMED, True)}
 
     owners = _by_owner(columns, log)
-    names = {column: (header_name(column.says), False) for column in columns}
+    names = {column: (header_name(column.says), _feeds_in(column.says)) for column in columns}
+    netted = [owner for owner, group in owners.items() if _are_channels(owner, group)]
     for owner, group in owners.items():
-        if _are_channels(owner, group):
+        # Beside "A import" and "A export", "B import" is a meter B that feeds nothing in.
+        lone = len(group) == 1 and group[0].says.unit and group[0].says.has("import")
+        if owner in netted or (owner and lone and any(netted)):
             names |= dict.fromkeys(group, (owner, True))
     _check_distinct(names)
     if len({name for name, _ in names.values()}) > 1:
         log.detect("Each column of numbers is a meter, named by its header.")
     return names
+
+
+def _feeds_in(says: Phrase) -> bool:
+    """As "Hall 2 - Export [kWh]" does. "Export Park [kW]" and "pv_export" may be just names."""
+    last = says.words[-1].tags if len(says.words) > 1 else ()
+    return "export" in last and header_name(says) != says.text
 
 
 def _by_owner(columns: list[Column], log: Log) -> dict[str, list[Column]]:
@@ -123,7 +138,7 @@ def _by_owner(columns: list[Column], log: Log) -> dict[str, list[Column]]:
     for column in columns:
         if column.says.has(*MEASURES, "tariff") or column.says.nameless:
             owners[_owner(column.says)].append(column)
-    totals = [c for c in columns if c.says.has("total") and c.says.only("total")]
+    totals = [c for c in columns if c.says.has("total") and c.says.only("total", "power")]
     if any(column.says.has("tariff") and stated_unit(column) for column in owners[UNNAMED]):
         owners[UNNAMED] += totals
     elif totals and len(columns) > 2 and (name := header_name(totals[0].says)) != "total":
@@ -139,6 +154,8 @@ def _are_channels(owner: str, group: list[Column]) -> bool:
     directions = {_direction(column.says) for column in group}
     if any(set(pair) <= directions for pair in PAIRS if all(pair)):
         return True
+    if directions == {"", "export"} and all(map(stated_unit, group)):
+        return True
     described = (stated_unit(c) or (c.says.nameless and c.says.has("tariff")) for c in group)
     return not owner and len(group) > 1 and all(described)
 
@@ -148,7 +165,10 @@ def _owner(says: Phrase) -> str:
     plain = phrase(_TARIFF.sub("tariff", says.text)) if says.has(*DIRECTIONS) else says
     if plain.nameless or plain.only(*MEASURES, "tariff"):
         return UNNAMED
-    return plain.without(*MEASURES, "tariff")
+    owner = plain.without(*MEASURES, "tariff")
+    if phrase(owner).has(*MEASURES):  # "Active import Hall 2"
+        return plain.without(*MEASURES, "tariff", "filler")
+    return owner
 
 
 def _check_distinct(names: dict[Column, tuple[str, bool]]) -> None:
@@ -167,10 +187,12 @@ def _wanted_kinds(kinds: Labels | None, layout: Layout, log: Log) -> list[str]:
     if layout.wanted_kind:
         return [texts[n] for n in matching(layout.wanted_kind, texts)]
     said = {text: phrase(text) for text in texts}
+    with_units = any(says.unit for says in said.values())
     wanted = [
         text
         for text, says in said.items()
         if not (says.foreign_unit or says.has("other", "forecast") or re.search(r"\bm3\b", text))
+        and not (with_units and not says.unit and _OTHER_UNIT.search(text))
         and (is_load(says) or says.has(*MEASURES) or not says.words)
     ]
     if not wanted:

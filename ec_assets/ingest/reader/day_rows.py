@@ -5,18 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from ec_assets.errors import InputError
 from ec_assets.ingest.reader import cells
 from ec_assets.ingest.reader.log import Log
+from ec_assets.ingest.reader.stamps import parse_clock
 from ec_assets.ingest.reader.table import Column, Table
 from ec_assets.ingest.reader.time_kinds import time_kinds
 from ec_assets.ingest.reader.words import IDS, MEASURES, TIMES, phrase
+from ec_assets.ingest.reader.zones import DAY, HOUR
 
 _FEWEST_SLOTS = 12
 _SLOTS_IN_A_DAY = {*range(23, 26), *range(46, 51), *range(92, 101), 144, 150, 288, 300}
 _CLOCKS = re.compile(
-    r"(\D*?)(\d\d?[AB]?[:.h]\d\d(?::\d\d)?(?: ?[AP]M| ?[AB]\b)?"
+    r"(\D*?)(\d\d?[AB]?[:.h]\d\d(?::\d\d)?(?: ?[AP]M| ?[AB]\b| ?DST|\*)?"
     r"(?: ?(?:-|–|to|bis) ?\d\d?[AB]?[:.h]\d\d(?::\d\d)?(?: ?[AP]M| ?[AB]\b)?)?"
     r"|\d\d? ?[AP]M|\d\d? ?- ?\d\d?(?!\d))(?:\.1)?(\D*)",
     re.I,
@@ -24,7 +27,7 @@ _CLOCKS = re.compile(
 _NUMBERED = re.compile(r"(\D*?)(\d{1,4}[AB]?)(\D*)", re.I)
 
 
-def one_reading_a_row(table: Table, log: Log) -> Table:
+def one_reading_a_row(table: Table, stamp: str | None, log: Log) -> Table:
     if len(table.columns) <= _FEWEST_SLOTS or not _has_days(table):
         return table
     slots = _slots(table, _CLOCKS) or _slots(table, _NUMBERED)
@@ -32,6 +35,7 @@ def one_reading_a_row(table: Table, log: Log) -> Table:
         if len(table.columns) > 24 and not any(column.name for column in table.columns):
             raise InputError("its rows are days, but no header gives the times. Add a header.")
         return table
+    slots = _in_sequence(table, slots, stamp) or slots
     log.detect(f"Each row is a day, with {len(slots)} columns of readings.")
     rows, count = len(table.lines), len(slots)
     by_day = np.repeat(np.arange(rows), count)
@@ -81,14 +85,53 @@ def _slots(table: Table, pattern: re.Pattern[str]) -> dict[Column, str]:
     return slots if len(slots) >= _FEWEST_SLOTS else {}
 
 
+def _in_sequence(table: Table, slots: dict[Column, str], stamp: str | None) -> dict[Column, str]:
+    """The slots numbered, if the days of 23 and 25 hours just end early or run on; else none."""
+    columns, labels = list(slots), list(slots.values())
+    beyond = [c for c in table.columns[table.columns.index(columns[-1]) + 1 :] if not c.name]
+    columns += [column for column in beyond if any(map(cells.is_number, column.sample))]
+    if labels[0] in ("0", "1", "00", "01"):
+        from_zero, ends_early = int(labels[0]) == 0, False
+        regular = len(slots) in (24, 48, 96)
+    else:
+        first, second = (parse_clock(re.split(" ?[-–] ?", label)[0])[0] for label in labels[:2])
+        if (step := second - first) not in (900, 1800, HOUR) or first not in (0, step):
+            return {}
+        from_zero, day = first == 0, DAY // step
+        ends_early = len(slots) == day and _lacks_last_hour(columns[:day], HOUR // step)
+        past_midnight = labels[-1].startswith(("24:", "25:") if from_zero else "25:")
+        regular = len(slots) == day + past_midnight * HOUR // step
+    side = stamp or _side(columns[0])
+    if not regular or side == ("end" if from_zero else "start"):
+        return {}
+    runs_on = len(columns) in (25, 50, 100)
+    numbers = (str(n + (not from_zero)) for n in range(len(columns)))
+    return dict(zip(columns, numbers, strict=True)) if ends_early or runs_on else {}
+
+
+def _lacks_last_hour(columns: list[Column], per_hour: int) -> bool:
+    """Whether some day has values in all its night, and none in exactly its last hour."""
+
+    def blank(column: Column) -> NDArray[np.bool_]:
+        texts = column.labels.texts.to_pylist()
+        return np.array(list(map(cells.is_missing, texts)))[column.labels.codes]
+
+    days = np.logical_and.reduce([blank(column) for column in columns[-per_hour:]])
+    others = (*columns[: 4 * per_hour], columns[-per_hour - 1])
+    return bool(days.any() and (days & ~np.logical_or.reduce(list(map(blank, others)))).any())
+
+
+def _side(column: Column) -> str:
+    return next((side for side in ("end", "start") if column.says.has(side)), "")
+
+
 def _clock_labels(first: Column, labels: list[str]) -> tuple[str, list[str]]:
     """A header that tells the later stages how to read the labels, and the labels."""
-    side = "end" if first.says.has("end") else "start" if first.says.has("start") else ""
     if labels[0].isdecimal() and len(labels[0]) < 4:
         return "period", labels
     midnight = re.compile(r"0?0[:.h]?00(:00)?|12(:00)? ?AM", re.I)
     labels = labels[:1] + ["24:00" if midnight.fullmatch(text) else text for text in labels[1:]]
-    return f"{side} time".strip(), labels
+    return f"{_side(first)} time".strip(), labels
 
 
 def _describes(column: Column, slots: dict[Column, str]) -> bool:

@@ -48,7 +48,8 @@ def find_encoding(part: Part, stated: str | None, log: Log) -> Encoding:
     if wide := marked or _unmarked_utf16(head):
         log.detect(f"Text in {wide.upper()}.")
         return Encoding(wide)
-    if b"\0" in head.rstrip(b"\0"):
+    # Fixed-width exports may pad their cells with zero bytes, but hold no other control codes.
+    if b"\0" in head.rstrip(b"\0") and (b"\n" not in head or re.search(rb"[\1-\7]", head)):
         raise NoTable("it is not text, a workbook or Parquet. Save the readings as CSV or .xlsx.")
     if stated:
         return Encoding(stated)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ec_assets.ingest.reader import cells
 from ec_assets.ingest.reader.preamble import Preamble, read_preamble
-from ec_assets.ingest.reader.words import IDS, TIMES, phrase
+from ec_assets.ingest.reader.words import DIRECTIONS, IDS, TIMES, phrase
 
 Row = Sequence[str]
 
@@ -180,6 +180,7 @@ def _in_group(name: str, group: str, names: list[str]) -> str:
     says = phrase(name)
     if not (name and group) or says.has("status", "unit"):
         return name
-    if says.nameless and not says.has("import", "export", "production"):
+    two_way = any(phrase(other).has("export", "production") for other in set(names))
+    if says.nameless and not (two_way and says.has(*DIRECTIONS)):
         return f"{group} [{says.unit}]" if says.unit else group
     return f"{group} {name}" if says.nameless or names.count(name) > 1 else name

@@ -27,6 +27,7 @@ class Log:
     # What a new project's settings are drawn from.
     zone: str | None = None  # as the file names it
     offsets: dict[int, int] = field(default_factory=dict)  # some instants, and their UTC offsets
+    repeated: set[int] = field(default_factory=set)  # some instants that have rival values
     units: set[str] = field(default_factory=set)
     date_order: str | None = None  # where the dates prove it
     looks_end_stamped: bool | None = None  # False if stamps begin at midnight

@@ -1,17 +1,21 @@
 """Read a meter file, stage by stage."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from ec_assets.errors import InputError
+from ec_assets.ingest.merge import merge_readings
 from ec_assets.ingest.options import MeterOptions, how_to_set, parse_duration
-from ec_assets.ingest.reader.channels import UNNAMED, find_channels
+from ec_assets.ingest.reader.channels import UNNAMED, Channel, find_channels
 from ec_assets.ingest.reader.intervals import Intervals
 from ec_assets.ingest.reader.layout import find_layout
 from ec_assets.ingest.reader.log import Log, listing, quote
 from ec_assets.ingest.reader.naming import source_name
+from ec_assets.ingest.reader.netting import net_tables
 from ec_assets.ingest.reader.numbers import any_value, read_numbers
 from ec_assets.ingest.reader.power import PowerReader
 from ec_assets.ingest.reader.table import Table
@@ -20,6 +24,8 @@ from ec_assets.ingest.reader.time_columns import TimeColumns
 from ec_assets.ingest.reader.times import TimeReader, Times
 from ec_assets.ingest.reader.zones import DAY, HOUR, show
 from ec_assets.ingest.readings import MeterFile, Readings
+
+Flow = Literal["taken", "given", "net"]  # what one table holds of a meter
 
 
 @dataclass(frozen=True)
@@ -32,17 +38,16 @@ class MeterReader:
 
     def read(self) -> MeterFile:
         with naming(self.path):
-            meters: dict[str, Readings] = {}
+            flows: dict[str, dict[Flow, list[Readings]]] = defaultdict(lambda: defaultdict(list))
             for found in read_tables(self.path, self.options, self.log, self._table):
-                for name, later in found.items():
-                    meters[name] = (
-                        self._merge(name, meters[name], later) if name in meters else later
-                    )
+                for name, flow, readings in found:
+                    flows[name][flow].append(readings)
+            meters = {name: self._combine(name, its) for name, its in flows.items()}
             if not any(len(readings.kw) for readings in meters.values()):
                 self.log.warn("The file holds no readings.")
             return MeterFile(self._renamed(meters), self.log.findings())
 
-    def _table(self, table: Table, when: TimeColumns) -> dict[str, Readings]:
+    def _table(self, table: Table, when: TimeColumns) -> list[tuple[str, Flow, Readings]]:
         options, log = self.options, self.log
         layout = find_layout(table, when, options, log)
         log.detect(f"Readings are in {listing(column.name for column in layout.values)}.")
@@ -61,7 +66,11 @@ class MeterReader:
         stated = parse_duration(options.interval) if options.interval else None
         intervals = Intervals(times, stated, self.default_step, log)
         power = PowerReader(table, times, by_column, intervals, options.cumulative, log)
-        meters = {name: read for name in channels if (read := power.read(name, channels[name]))}
+        meters = [
+            (name, _flow(its), readings)
+            for name, its in channels.items()
+            if (readings := power.read(name, its))
+        ]
         if times.lengths is None and not (
             options.stamp or when.stamp.side() or power.found_register
         ):
@@ -102,25 +111,19 @@ class MeterReader:
             self.log.looks_end_stamped = None if first % DAY else False
             self.log.assume(f"Stamps mark the start of each interval. If not, set {fix}.")
 
-    def _merge(self, name: str, earlier: Readings, later: Readings) -> Readings:
-        """The same meter in two sheets or members: the later one wins where they overlap."""
-        if not len(later.kw):
-            return earlier
-        nearest = np.minimum(
-            np.searchsorted(later.end, earlier.start, side="right"), len(later.kw) - 1
-        )
-        hidden = (later.start[nearest] < earlier.end) & (later.end[nearest] > earlier.start)
-        if (differ := hidden & (later.kw[nearest] != earlier.kw)).any():
-            first = f"{quote(name)} at {show(earlier.start[differ.argmax()])}"
-            self.log.warn(
-                "Tables in the file disagree; the later one is used.", differ.sum(), first
-            )
-        start, end, kw = (
-            np.concatenate([getattr(earlier, part)[~hidden], getattr(later, part)])
-            for part in ("start", "end", "kw")
-        )
-        order = np.argsort(start, kind="stable")
-        return Readings(start[order], end[order], kw[order])
+    def _combine(self, name: str, flows: dict[Flow, list[Readings]]) -> Readings:
+        merged = {flow: self._merge(name, tables) for flow, tables in flows.items()}
+        if "taken" in merged and "given" in merged:
+            merged["taken"] = net_tables(name, merged["taken"], merged.pop("given"), self.log)
+        return self._merge(name, list(merged.values()))
+
+    def _merge(self, name: str, tables: list[Readings]) -> Readings:
+        """The same meter in several sheets or members: the later one wins where they overlap."""
+        merged, conflicts = merge_readings(tables)
+        for conflict in conflicts:
+            first = f"{quote(name)} at {show(conflict.first)}"
+            self.log.warn("Tables in the file disagree; the later one is used.", 1, first)
+        return merged
 
     def _renamed(self, meters: dict[str, Readings]) -> dict[str, Readings]:
         if self.options.meter is None:
@@ -131,3 +134,8 @@ class MeterReader:
                 f"{listing(meters)}. Remove it, or set {how_to_set('column', 'NAME')}."
             )
         return dict(zip([self.options.meter], meters.values(), strict=False))
+
+
+def _flow(channels: list[Channel]) -> Flow:
+    exports = [channel.direction == "export" for channel in channels]
+    return "given" if all(exports) else "net" if any(exports) else "taken"

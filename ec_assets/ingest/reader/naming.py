@@ -38,6 +38,8 @@ def source_name(path: Path, table: Table, months: Collection[tuple[int, int]]) -
         _undated(_EXTENSIONS.sub("", stem), months)
         for stem in (table.sheet, member.name, path.name)
     )
+    if table.preamble.direction and phrase(sheet).nameless:  # one channel of the meter
+        sheet = ""
     folders = (_undated(part, months) for part in (*member.parts[-2::-1], *path.parts[-2:0:-1]))
     folder = next(filter(None, folders), "")
     telling = [name for name in (next(filter(_tells, files), ""), sheet) if _tells(name)]
@@ -64,7 +66,10 @@ def _undated(stem: str, months: Collection[tuple[int, int]]) -> str:
         rf"(?:19|20)\d\d([-_.]){month}\1\d\d{clock}|\d\d([-_.])\d\d\2(?:19|20)\d\d{clock}"
         rf"|(?=(?:{near})){cells.COMPACT_DATE}{clock}|[0-3]\d{month}(?:{near})"
         rf"|(?:{year})[-_. ]?(?:{month}|[QH][1-4]|K?W\d\d)|(?:{near})[-_.]{month}|(?:{year})"
+        rf"|[0-3]\d\.{month}\.(?:{year})?"
     )
+    if len(months) <= 2:  # in a year's file, the 01 of "trafo_01_2024" is no month
+        dates += "|{1:02}[-_. ]{0}".format(*min(months))
     stem = re.sub(rf"(?<!\d)(?:{dates})(?!\d)", "/", stem)
     stem = re.sub(
         r"[^\W\d_]{3,}", lambda word: "/" if _is_month(word[0], numbers) else word[0], stem

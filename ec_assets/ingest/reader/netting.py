@@ -7,9 +7,11 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
+from ec_assets.errors import InputError
 from ec_assets.ingest.reader.channels import PAIRS, Channel
 from ec_assets.ingest.reader.log import Log, NeedsOption, listing, quote
 from ec_assets.ingest.reader.zones import DAY, show
+from ec_assets.ingest.readings import Readings
 
 Floats = NDArray[np.float64]
 Group = list[tuple[Channel, Floats]]
@@ -39,7 +41,7 @@ class Netting:
             if any((np.isnan(offtake) & np.isfinite(kw)).mean() > 0.1 for _, kw in group):
                 raise disagreement(channels, self.meter)  # it may be the rest of the offtake
             self.log.assume(f"Not used beside offtake and injection: {_labels(group)}.")
-        return self._add([offtake, _negative(self._sum(given))])
+        return self.add([offtake, _negative(self._sum(given))])
 
     def _one_way(self, groups: dict[str, Group]) -> Floats:
         if "export" in groups:
@@ -56,7 +58,7 @@ class Netting:
         totals = [(channel, power) for channel, power in group if not channel.tariff]
         if not totals and len({channel.label for channel in channels}) == len(group):
             self.log.detect(f"Tariffs are added up: {_labels(group)}.")
-            return self._add(list(powers))
+            return self.add(list(powers))
         if 0 < len(totals) < len(group):
             parts = self._sum([(channel, power) for channel, power in group if channel.tariff])
             powers = (self._sum(totals), parts)
@@ -67,18 +69,16 @@ class Netting:
             raise disagreement(list(channels), self.meter)
         return reduce(lambda first, other: np.where(np.isnan(first), other, first), powers)
 
-    def _add(self, powers: list[Floats]) -> Floats:
+    def add(self, powers: list[Floats]) -> Floats:
         """A blank beside a value is a gap, unless the channel is new or writes blanks for zero."""
         some: NDArray[np.bool_] = np.logical_or.reduce(np.isfinite(powers))
         lacking = np.zeros_like(some)
-        for power in powers:
-            known = np.isfinite(power)
-            blank = some & ~known
-            if not known.any():
-                continue
-            if self.start[known.argmax()] - self.start[0] >= DAY / 4:
-                blank[: known.argmax()] = False
-            if _blank_is_zero(power, blank, some):
+        blanks = [(power, self._blanks(power, some)) for power in powers]
+        habits = [_blank_is_zero(power, blank, some) for power, blank in blanks]
+        # Channels that never have a value at the same time leave all their zeros blank.
+        take_turns = any(habits) and np.isfinite(powers).sum(axis=0).max() == 1
+        for (_, blank), habit in zip(blanks, habits, strict=True):
+            if habit or take_turns:
                 self.log.assume("A channel that is often blank beside another is zero there.")
             else:
                 lacking |= blank
@@ -88,6 +88,34 @@ class Netting:
                 "Intervals in which one channel has no value are left empty.", lacking.sum(), first
             )
         return np.where(some & ~lacking, np.nansum(powers, axis=0), np.nan)
+
+    def _blanks(self, power: Floats, some: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Where only other channels have a value, once this one has begun."""
+        known = np.isfinite(power)
+        blank = some & ~known & known.any()
+        if self.start[known.argmax()] - self.start[0] >= DAY / 4:
+            blank[: known.argmax()] = False
+        return blank
+
+
+def net_tables(meter: str, taken: Readings, given: Readings, log: Log) -> Readings:
+    """Offtake and injection from tables of their own. `given` is negative already."""
+    start, first, index = np.unique(
+        np.append(taken.start, given.start), return_index=True, return_inverse=True
+    )
+    ends = np.append(taken.end, given.end)
+    end = ends[first]
+    if (end[index] != ends).any() or (start[1:] < end[:-1]).any():
+        raise InputError(
+            f"the offtake and the injection of {quote(meter)} have different intervals. Export "
+            "both at the same step."
+        )
+    log.detect("Offtake and injection are in separate tables, and are netted.")
+    powers = np.full((2, len(start)), np.nan)
+    powers[np.repeat([0, 1], [len(taken.kw), len(given.kw)]), index] = np.append(taken.kw, given.kw)
+    kw = Netting(meter, start, log).add(list(powers))
+    known = np.isfinite(kw)
+    return Readings(start[known], end[known], kw[known])
 
 
 def disagreement(channels: list[Channel], meter: str) -> NeedsOption:
@@ -112,7 +140,7 @@ def _negative(power: Floats) -> Floats:
 def _blank_is_zero(power: Floats, blank: NDArray[np.bool_], some: NDArray[np.bool_]) -> bool:
     """Blanks that come again and again, in a channel that writes no zeros or is mostly blank."""
     stretches = np.count_nonzero(np.diff(blank.astype(np.int8), prepend=0) == 1)
-    share = blank.sum() / some.sum()
+    share = blank.sum() / max(some.sum(), 1)
     if (power == 0).any():
         return bool(stretches > 1 and share > 0.4)
     return bool(share > 0.1 if stretches > 1 else share > 0.4)

@@ -125,7 +125,7 @@ def _proof(mark: str) -> str:
     return (
         rf"^{_BEFORE}(?:(?:\d[\d{other}\'’ \xa0]*)?{m}(?:\d\d?|\d{{4,}})"
         rf"|(?:0|\d{{4,}}|\d+(?:[^\d{m}]\d{{3}})+)?{m}\d{{3}}"
-        rf'|\d{{1,3}}(?:{other}\d{{3}}){{2,}})[\s")-]*(?:[kKMG]?[wW][hH]?|°[CF]?|%)?$'
+        rf'|\d{{1,3}}(?:{other}\d{{3}}){{2,}})[\s")-]*{cells.UNIT}?$'
     )
 
 
@@ -153,7 +153,10 @@ def _likely_mark(table: Table, columns: list[Column], log: Log) -> str:
             log.detect(f"The {_MARK_NAMES[mark]} in numbers like {example} marks thousands.")
             return _OTHER[mark]
         dotted = any(re.match(r"\d\d?\.\d\d?\.\d\d", column.first) for column in table.columns[:12])
-        usual = dotted or table.separator == ";" if mark == "," else not dotted
+        continental = table.separator == ";" or any(
+            c.says.has("continental") for c in table.columns
+        )
+        usual = dotted or continental if mark == "," else not dotted
         if usual and not hundreds and table.separator != mark:
             log.assume(f"The {_MARK_NAMES[mark]} in numbers like {example} is the decimal mark.")
             return mark
@@ -208,7 +211,7 @@ def _parse_cell(text: str, mark: str) -> float | None:
         return float(text.replace(",", "."))
     grouped = rf"[1-9]\d{{0,2}}(?:[{_OTHER[mark]}'’ ]\d\d\d)+"
     match = re.fullmatch(
-        rf"([-+−–(]?) ?({grouped}|\d*)(?:[{mark}](\d*))?([-)]?) ?(?:[kKMG]?[wW][hH]?|°[CF]?|%)?",
+        rf"([-+−–(]?) ?({grouped}|\d*)(?:[{mark}](\d*))?([-)]?) ?{cells.UNIT}?",
         text,
     )
     if not match or not (match[2] or match[3]) or (match[1] == "(") != (match[4] == ")"):

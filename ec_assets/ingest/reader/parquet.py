@@ -9,7 +9,6 @@ import pyarrow.parquet as pq
 from ec_assets.ingest.reader import limits
 from ec_assets.ingest.reader.containers import NoTable, Part
 from ec_assets.ingest.reader.log import Log
-from ec_assets.ingest.reader.preamble import Preamble
 from ec_assets.ingest.reader.table import Column, Table, as_text
 
 
@@ -31,7 +30,7 @@ def parquet_table(part: Part, log: Log) -> Table:
     zones = [field.type.tz for field in flat if pa.types.is_timestamp(field.type)]
     log.zone = next((zone for zone in zones if zone and "/" in zone), log.zone)
     columns = [_column(*named) for named in zip(table.column_names, table.columns, strict=True)]
-    return Table(columns, range(1, meta.num_rows + 1), Preamble())
+    return Table(columns, range(1, meta.num_rows + 1))
 
 
 def _column(name: str, cells: pa.ChunkedArray) -> Column:

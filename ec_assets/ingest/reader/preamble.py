@@ -1,8 +1,8 @@
 """What the lines above a table say about it."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from ec_assets.errors import InputError
 from ec_assets.ingest.reader.log import quote
@@ -20,17 +20,14 @@ class Preamble:
     unit: str | None = None
     zone: str | None = None
     direction: str | None = None
+    local_zone: str | None = None  # as named, even where an offset outranks it
 
     def contradicts(self, other: "Preamble") -> bool:
-        return any(
-            getattr(self, field.name) not in (None, getattr(other, field.name))
-            for field in fields(self)
-        )
+        return self.over(other) != other
 
     def over(self, other: "Preamble") -> "Preamble":
         """These facts, and the other's where these are silent."""
-        names = [field.name for field in fields(self)]
-        return Preamble(*(getattr(self, name) or getattr(other, name) for name in names))
+        return replace(other, **{name: fact for name, fact in vars(self).items() if fact})
 
 
 def read_preamble(rows: Sequence[Sequence[str]]) -> Preamble:
@@ -41,7 +38,14 @@ def read_preamble(rows: Sequence[Sequence[str]]) -> Preamble:
         if key and (value or "offset" in key)
     ]
     titles = [cells[0] for row in rows if len(cells := [cell for cell in row if cell]) == 1]
-    return Preamble(_meter(pairs), _unit(pairs, titles), _zone(pairs, titles), _direction(pairs))
+    local_zone = _named_zone(pairs, titles)
+    return Preamble(
+        _meter(pairs),
+        _unit(pairs, titles),
+        _offset_zone(pairs) or local_zone,
+        direction_of(value for _, value in pairs),
+        local_zone,
+    )
 
 
 def _pairs(rows: Sequence[Sequence[str]]) -> Iterator[tuple[str, str]]:
@@ -91,17 +95,17 @@ def _unit(pairs: list[tuple[str, str]], titles: list[str]) -> str | None:
     return None
 
 
-def _zone(pairs: list[tuple[str, str]], titles: list[str]) -> str | None:
-    # An offset outranks a zone's name: Open-Meteo gives both, and keeps to the offset all year.
-    for key, value in pairs:
-        if re.fullmatch(r"utc.?offset.?seconds", key, re.I):
-            return _offset_zone(value)
+def _named_zone(pairs: list[tuple[str, str]], titles: list[str]) -> str | None:
     stated = [value for key, value in pairs if _ZONE_KEY.fullmatch(fold(key))]
     stated += [title for title in titles if re.search(r"\b(?:in|en|are) \(?(?:UTC|GMT)", title)]
     return next(filter(None, map(zone_named, stated)), None)
 
 
-def _offset_zone(text: str) -> str:
+def _offset_zone(pairs: list[tuple[str, str]]) -> str | None:
+    """Open-Meteo gives an offset beside a zone's name, and keeps to the offset all year."""
+    text = next((v for key, v in pairs if re.fullmatch(r"utc.?offset.?seconds", key, re.I)), None)
+    if text is None:
+        return None
     plain = re.sub(r"(?<=\d)[.,\s](?=\d{3}$)", "", text).replace(",", ".")
     seconds = float(plain) if re.fullmatch(r"-?\d{1,5}(\.\d*)?([eE]\+?0*\d)?", plain) else 1
     if seconds % 900 or not (zone := fixed_zone(int(seconds))):
@@ -111,7 +115,9 @@ def _offset_zone(text: str) -> str:
     return zone
 
 
-def _direction(pairs: list[tuple[str, str]]) -> str | None:
-    said = [phrase(value) for _, value in pairs if phrase(value).only(*MEASURES)]
+def direction_of(texts: Iterable[str]) -> str | None:
+    """Import or export, if the texts that name no more than a direction agree."""
+    said = [says for says in map(phrase, texts) if says.only(*MEASURES)]
     exports = any(says.has("export") for says in said)
-    return "export" if exports and not any(s.has("import", "consumption") for s in said) else None
+    imports = any(says.has("import", "consumption") for says in said)
+    return None if exports == imports else "export" if exports else "import"

@@ -7,6 +7,7 @@ from ec_assets.ingest.reader.log import Log, NeedsOption, quote
 from ec_assets.ingest.reader.zones import DAY, show
 
 _MOST_FALLS = 0.2  # of the readings; a register that is reset daily has far fewer
+_KNOWN_RISES = 48  # after these, the largest rise so far shows what the meter can do
 
 
 def looks_cumulative(instants: NDArray[np.int64], values: NDArray[np.float64]) -> bool:
@@ -57,6 +58,7 @@ def energy_between(instants: NDArray, values: NDArray, meter: str, log: Log) -> 
     total = np.cumsum(up) - up
     largest = np.maximum.accumulate(np.append(0, up))[:-1]
     leaps = (count >= 4) & (rises * count > 1000 * total) & (rises > 100 * largest)
+    leaps |= (count >= _KNOWN_RISES) & (rises > 30 * largest)
 
     if (broken := falls | returns | leaps).any():
         first = f"{quote(meter)} at {show(instants[broken.argmax()])}"

@@ -17,6 +17,7 @@ from ec_assets.ingest.reader.words import phrase
 
 Numbered = tuple[int, Row]
 
+CLUTTER = "Repeated headers, totals and notes among or below the rows are skipped."
 HEAD_ROWS = 300  # a table begins within this many rows
 _BATCH_CELLS = 10**6
 
@@ -76,6 +77,44 @@ def columns_of(heading: Heading, arrays: list[pa.ChunkedArray], first: Row) -> l
     ]
 
 
+def begins_table(heading: Heading, between: Sequence[Row]) -> bool:
+    """Whether rows without stamps hold another header, or another meter's preamble."""
+    rows = [[cells.clean(cell) for cell in row] for row in between]
+    headers = [row for row in rows if any(names_time(row, n) for n in range(len(row[:12])))]
+    if headers and not _repeats_header(heading, headers[-1]) and not _is_summary(headers[-1]):
+        return True
+    return read_preamble([row for row in rows if row not in headers]).contradicts(heading.preamble)
+
+
+def is_clutter(heading: Heading, row: Row, at_end: bool) -> bool:
+    """Whether a row without a stamp can be skipped without losing a reading."""
+    texts = [cell for cell in map(cells.clean, row) if cell]
+    keyed = len(texts) == 2 and all(map(str.strip, row[:2]))
+    return (
+        not any(map(cells.is_number, texts))
+        or (at_end and not texts[0][0].isdigit())
+        or (keyed and bool(phrase(texts[0]).tags or texts[0].endswith(":")))
+        or _repeats_header(heading, texts)
+        or _is_summary(texts)
+    )
+
+
+def _repeats_header(heading: Heading, texts: Row) -> bool:
+    names = [name.lstrip("# ") for name in heading.names if name]
+    return [text.lstrip("# ") for text in texts if text] == names
+
+
+def _is_summary(texts: Row) -> bool:
+    return phrase(next(filter(None, texts), "")).has("total") and any(map(cells.is_number, texts))
+
+
+def _is_long_day(names: list[str], row: Row) -> bool:
+    """Whether the row is a day of 25 hours, under a header for 24."""
+    per_hour = len(row) - len(names)
+    slots = sum(any(map(str.isdecimal, name)) for name in names[-24 * per_hour :])
+    return slots == 24 * per_hour and ":" not in "".join(row)
+
+
 class _Body:
     """The rows of one table, packed into Arrow arrays batch by batch to bound the memory."""
 
@@ -100,7 +139,7 @@ class _Body:
             if data and not between:
                 self._add(numbered)
             elif data or len(between) >= HEAD_ROWS // 2:
-                if self._begins_table(between):
+                if begins_table(self.heading, [row for _, row in between]):
                     return [*between, numbered]
                 self._sort_out(between, at_end=False)
                 between = [] if data else [numbered]
@@ -108,39 +147,20 @@ class _Body:
                     self._add(numbered)
             else:
                 between.append(numbered)
-        if self._begins_table(between) and find_heading([row for _, row in between]):
+        if begins_table(self.heading, [row for _, row in between]) and find_heading(
+            [row for _, row in between]
+        ):
             return between
         self._sort_out(between, at_end=True)
         return []
 
-    def _begins_table(self, between: list[Numbered]) -> bool:
-        rows = [[cells.clean(cell) for cell in row] for _, row in between]
-        headers = [row for row in rows if any(names_time(row, n) for n in range(len(row[:12])))]
-        if headers and not self._is_header(headers[-1]) and not self._is_summary(headers[-1]):
-            return True
-        facts = read_preamble([row for row in rows if row not in headers])
-        return facts.contradicts(self.heading.preamble)
-
-    def _is_header(self, row: Row) -> bool:
-        names = [name.lstrip("# ") for name in self.heading.names if name]
-        return [cell.lstrip("# ") for cell in map(cells.clean, row) if cell] == names
-
-    def _is_summary(self, row: Row) -> bool:
-        label = next((cell for cell in map(cells.clean, row) if cell), "")
-        return phrase(label).has("total") and any(cells.is_number(cell.strip()) for cell in row)
-
     def _sort_out(self, between: list[Numbered], at_end: bool) -> None:
-        """Rows with numbers but no stamp are kept, to be reported. The rest is decoration."""
-        for line, row in between:
-            texts = [cell for cell in map(cells.clean, row) if cell]
-            footer = at_end and not "".join(texts)[:1].isdigit()
-            keyed = len(texts) == 2 and (phrase(texts[0]).tags or texts[0].endswith(":"))
-            if self._is_header(row):
-                self.log.detect("Repeated headers are skipped.")
-            elif footer or keyed or self._is_summary(row) or not any(map(cells.is_number, texts)):
-                self.log.detect("Totals and notes among or below the rows are skipped.")
+        """Rows with numbers but no stamp are kept, to be reported."""
+        for numbered in between:
+            if is_clutter(self.heading, numbered[1], at_end):
+                self.log.detect(CLUTTER)
             else:
-                self._add((line, row))
+                self._add(numbered)
 
     def _add(self, numbered: Numbered) -> None:
         self.batch.append(numbered)
@@ -178,8 +198,8 @@ class _Body:
             if len(row) < needed:
                 remark = "Lines with fewer cells than the header are read from the left."
                 self.log.warn(remark, 1, f"line {line}")
-            elif len(row) > len(names) and any(
-                map(cells.is_number, map(str.strip, row[len(names) :]))
+            elif any(cells.is_number(cell.strip()) for cell in row[len(names) :]) and (
+                not _is_long_day(names, row)
             ):
                 raise InputError(
                     f"line {line} has more cells than the header: "

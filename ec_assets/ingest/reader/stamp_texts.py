@@ -26,14 +26,14 @@ _TWO_CLOCKS = (
 )
 
 
-def stamp_texts(stamp: Stamp, suffix: list[Column]) -> Labels:
+def stamp_texts(stamp: Stamp) -> Labels:
     if not stamp.clock:
         labels = _dates(stamp)
     elif len(stamp.clock) == 2:
         labels = _days(stamp).joined(_hours_and_minutes(*stamp.clock))
     else:
         labels = _days(stamp).joined(_clocks(stamp.clock[0]))
-    for column in suffix:
+    for column in stamp.suffix:
         labels = labels.joined(column.labels)
     return labels
 

@@ -49,7 +49,7 @@ def read_tables(
     results, lesser = [], []
     for found in _tables(path, options, log):
         with naming(found.part):
-            table = one_reading_a_row(found, log)
+            table = one_reading_a_row(found, options.stamp, log)
             when = find_time_columns(table, options)
             if when and when.has_times and len(table.lines) > 1:
                 results.append(read(table, when))

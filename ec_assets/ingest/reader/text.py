@@ -28,7 +28,7 @@ def text_tables(part: Part, stated_encoding: str | None, log: Log) -> Iterator[T
     if separator != " ":
         limits.check_shape(1, max(line.count(separator) for line in head) + 1)
     log.detect(f"Cells are separated by {_SEPARATORS[separator]}.")
-    if table := tidy_table(part, encoding, head, separator):
+    if table := tidy_table(part, encoding, head, separator, log):
         yield table
         return
     with _lines(part, encoding) as lines:

@@ -1,7 +1,7 @@
 """Which columns say when: stamps, dates beside times, from and to, or numbered periods."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from ec_assets.ingest.options import FileOptions, parse_duration
@@ -23,6 +23,7 @@ class Stamp:
 
     date: list[Column]  # one, which may hold the time too, or year, month and day
     clock: list[Column] = field(default_factory=list)  # none, one, or hour and minute
+    suffix: list[Column] = field(default_factory=list)  # an offset, AM and PM, or A and B
 
     @property
     def columns(self) -> list[Column]:
@@ -46,7 +47,6 @@ class Stamp:
 class TimeColumns:
     stamp: Stamp
     end: Stamp | None  # with this, `stamp` is the start
-    suffix: list[Column]  # offsets or AM and PM, in columns of their own
     zone: Column | None
     duration: Column | None
     issued: Column | None
@@ -74,14 +74,18 @@ def find_time_columns(table: Table, options: FileOptions) -> TimeColumns | None:
         for column in rest
         if column.says.has("calendar", "time", "duration", "period")
         or column.first.upper() in ("AM", "PM")
+        or (not column.first and column.sample == ["A", "B"] and not column.says.has("status"))
     ]
     suffix = [column for column in about_time if _is_suffix(column)]
     zone = next((c for c in about_time if c not in suffix and zone_named(c.first)), None)
     duration = next(filter(_is_duration, about_time), None)
+    if not stamp.has_offset:
+        half = len(suffix) // 2 if end else 0  # from and to may each have their own
+        stamp = replace(stamp, suffix=suffix[:half] or suffix)
+        end = end and replace(end, suffix=suffix[half:])
     return TimeColumns(
         stamp,
         end,
-        [] if stamp.has_offset else suffix,
         zone,
         duration,
         next((column for column in issued if column not in stamp.columns), None),

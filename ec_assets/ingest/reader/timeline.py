@@ -10,7 +10,7 @@ from ec_assets.ingest.reader.repeated_hour import find_passes
 from ec_assets.ingest.reader.steps import snapped
 from ec_assets.ingest.reader.table import Table
 from ec_assets.ingest.reader.times import Times
-from ec_assets.ingest.reader.zones import show
+from ec_assets.ingest.reader.zones import HOUR, show
 
 Rows = NDArray[np.integer] | slice
 
@@ -33,9 +33,13 @@ class Timeline:
     order: Rows  # the rows that are used, by instant and then as in the file
     slots: NDArray[np.intp] | None  # each of those rows' instant, if some share one
     remarks: list[tuple[str, NDArray[np.intp]]]  # to be made if these rows have values
+    spring_ends: list[tuple[int, int]]  # rows that end as the clocks jump: by the old and new clock
 
     def collect(self, values: NDArray, rows: Rows, table: Table, log: Log) -> NDArray[np.float64]:
         """The value at each instant. `rows` says where in the table the values come from."""
+        values = values.copy() if self.spring_ends else values
+        for old, new in self.spring_ends:  # one of the two only pads the skipped hour
+            values[new if abs(values[old]) > 0 or np.isnan(values[new]) else old] = np.nan
         for remark, places in self.remarks:
             if len(places := places[np.isfinite(values[places])]):
                 log.warn(remark, len(places), table.place(_in_table(rows, places[0])))
@@ -49,6 +53,7 @@ class Timeline:
             assert not isinstance(self.order, slice)
             row = _in_table(rows, self.order[known[differing[0] + 1]])
             first = f"{show(self.instants[slots[differing[0]]])} on {table.place(row)}"
+            log.repeated.update(self.instants[slots[differing[:50]]].tolist())
             _report_conflicts(slots[differing], last.sum(), first, log)
         elif not last.all():
             log.detect("Rows that are repeated are counted once.")
@@ -98,13 +103,21 @@ def build_timeline(times: Times, codes: NDArray[np.int32], log: Log) -> Timeline
     new = np.append(True, instants[1:] != instants[:-1])[: len(instants)]
     slots = None if new.all() else np.cumsum(new) - 1
     whole = slots is None and len(rows) == len(codes) and (rows[1:] > rows[:-1]).all()
+    padded = times.side == "end" and times.skipped.any()
     return Timeline(
         snapped(instants[new], log) if lengths is None else instants[new],
         None if lengths is None else lengths[new],
         slice(None) if whole else rows,
         slots,
         [(remark, places) for remark, places in remarks if len(places)],
+        _twins(rows, times.wall[codes[rows]], new) if padded and slots is not None else [],
     )
+
+
+def _twins(rows: NDArray, wall: NDArray, new: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    """Rows of one instant whose clocks are an hour apart, the earlier clock first."""
+    at = np.flatnonzero(~new[1:] & (np.abs(np.diff(wall)) == HOUR))
+    return [(rows[n], rows[n + 1]) if wall[n] < wall[n + 1] else (rows[n + 1], rows[n]) for n in at]
 
 
 def fitting(instants: NDArray, lengths: NDArray, side: str) -> NDArray[np.bool_]:

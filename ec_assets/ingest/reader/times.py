@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ec_assets.errors import InputError
 from ec_assets.ingest.options import FileOptions, parse_duration
 from ec_assets.ingest.reader import limits
+from ec_assets.ingest.reader.cells import WRITTEN_DATE
 from ec_assets.ingest.reader.log import Log, NeedsOption, listing, quote
 from ec_assets.ingest.reader.stamp_texts import Periods, numbered_periods, split_ranges, stamp_texts
 from ec_assets.ingest.reader.stamps import NONE, WallTimes, parse_stamps
@@ -59,19 +60,17 @@ class TimeReader:
         if periods := numbered_periods(stamp):
             labels, times = periods.days, self._periods(periods, filled)
         else:
-            labels = stamp_texts(stamp, self.when.suffix)
-            span = (
-                labels.aligned(stamp_texts(end, self.when.suffix)) if end else split_ranges(labels)
-            )
+            labels = stamp_texts(stamp)
+            span = labels.aligned(stamp_texts(end)) if end else split_ranges(labels)
             times = self._spans(*span) if span else self._points(labels)
         self._check(times, labels, filled)
-        return times
+        return _without_strays(times, filled)
 
     def issue_times(self) -> Times | None:
         if not self.when.issued:
             return None
         stamp = Stamp([self.when.issued])
-        labels = stamp_texts(stamp, [])
+        labels = stamp_texts(stamp)
         reader = replace(self, when=replace(self.when, stamp=stamp))
         zoned = reader if zone_named(stamp.header) else self
         return zoned._instants(labels.codes, self._parse(labels.texts), "start")
@@ -85,7 +84,7 @@ class TimeReader:
         duration = self.when.duration
         if duration:
             labels, durations = labels.aligned(duration.labels)
-        clocks = _late_midnights(self._parse(labels.texts))
+        clocks = _late_midnights(_without_whole_days(self._parse(labels.texts), labels.texts))
         times = self._instants(labels.codes, clocks, self._side(clocks))
         if not duration:
             return times
@@ -181,7 +180,7 @@ class TimeReader:
         given = self.options.timezone
         if stated := stated or self.table.preamble.zone:
             self.log.detect(f"Times are in {stated}, as the file says.")
-            self.log.zone = stated
+            self.log.zone = self.table.preamble.local_zone or stated
             if given and (seasonal_offsets(given) != seasonal_offsets(stated)).any():
                 self.log.warn(f'timezone = "{given}" is not used: the file says {stated}.')
             return stated
@@ -226,6 +225,24 @@ def _length(start: NDArray, until: Times, by_clock: NDArray) -> NDArray[np.int64
     options = np.stack([until.early - start, until.late - start, by_clock * (by_clock <= 2 * HOUR)])
     shortest = np.where(options > 0, options, -NONE).min(axis=0)
     return np.where(shortest == -NONE, 0, shortest)
+
+
+def _without_strays(times: Times, filled: NDArray[np.bool_]) -> Times:
+    """An empty row at an odd time, such as 15:13:27, must not shorten its neighbour's interval."""
+    odd = times.wall % 300 != 0
+    if odd.any() and odd.mean() < 0.5:
+        odd[times.codes[filled]] = False
+        return replace(times, valid=times.valid & ~odd)
+    return times
+
+
+def _without_whole_days(clocks: WallTimes, texts: pa.Array) -> WallTimes:
+    """A bare date heads a day's total, if that midnight is also written with its time."""
+    at = np.flatnonzero(clocks.valid & (clocks.seconds % DAY == 0))
+    bare = np.array([bool(re.fullmatch(WRITTEN_DATE, t)) for t in texts.take(at).to_pylist()], bool)
+    wall, day = clocks.wall[at], clocks.day.copy()
+    day[at[bare & np.isin(wall, wall[~bare])]] = NONE
+    return replace(clocks, day=day)
 
 
 def _late_midnights(clocks: WallTimes) -> WallTimes:

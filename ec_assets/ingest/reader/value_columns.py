@@ -9,7 +9,7 @@ from ec_assets.ingest.options import MeterOptions
 from ec_assets.ingest.reader import cells
 from ec_assets.ingest.reader.log import NeedsOption, listing, quote
 from ec_assets.ingest.reader.table import Column
-from ec_assets.ingest.reader.words import DIRECTIONS, MEASURES, TIMES, Phrase, phrase
+from ec_assets.ingest.reader.words import DIRECTIONS, MEASURES, TIMES, Phrase, is_obis, phrase
 
 PLAIN_NAMES = ("load", "demand")  # these say what is measured, but serve as names too
 
@@ -21,7 +21,8 @@ def holds_numbers(column: Column) -> bool:
     """An empty column counts: it may be a meter without readings."""
     if cells.PLAIN_NUMBER.fullmatch(column.first):
         return True
-    return 2 * sum(map(cells.is_number, column.sample)) >= len(column.sample)
+    numbers = [text for text in column.sample if cells.is_number(text) and not is_obis(text)]
+    return 2 * len(numbers) >= len(column.sample)
 
 
 def is_counter(column: Column) -> bool:
@@ -100,7 +101,7 @@ def _beside_the_reading(loads: list[Column], long: bool, given: str | None) -> l
     ]
     if measured:
         kept = [c for c in measured if stated_unit(c)] or measured
-        plain = all(re.split(r"[\W_]", c.name.lower())[0] in PLAIN_NAMES for c in kept) and not long
+        plain = not long and all(_could_be_name(column, len(loads)) for column in kept)
         kept = [c for c in loads if c in kept or (c in with_unit and (plain or _is_channel(c)))]
         kept = [c for c in kept if not c.says.has("other")] or kept
         return [column for column in kept if column.sample] or kept
@@ -109,6 +110,12 @@ def _beside_the_reading(loads: list[Column], long: bool, given: str | None) -> l
     if with_unit and not given:
         return [c for c in loads if stated_unit(c) or not c.says.has("other", "status")]
     return loads
+
+
+def _could_be_name(column: Column, among: int) -> bool:
+    """As of one meter among others: "Load", "Total load", or a factory's "Production"."""
+    first, says = re.split(r"[\W_]", column.name.lower())[0], column.says
+    return first in PLAIN_NAMES or says.has("production") or (says.has("total") and among > 2)
 
 
 def _is_channel(column: Column) -> bool:

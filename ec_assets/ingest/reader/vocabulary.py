@@ -32,7 +32,7 @@ WORDS = {
         messpunkt marktlokation messlokation lokation point aansluiting malepunkt malepunkts
         matpunkt anlaggning mittauspiste mittauspisteen kayttopaikka ppe punto""",
     "meter": """meter meters metering zahler compteur contatore contador medidor misuratore matare
-        maler mittari licznik lclid""",
+        maler mittari licznik lcl lclid""",
     "site": """site node feeder station substation transformer trafo asset device sensor entity name
         location building household zone area region series anlage anlagen standort gerat nom naam
         nome nombre navn namn stations stn""",
@@ -50,12 +50,13 @@ WORDS = {
         demanda carga effekt energi el teho sahko moc vykon""",
     "import": """import imports imported offtake withdrawal delivered purchased bezug bezogen
         entnahme soutirage soutiree prelevement afname levering geleverd prelievo prelevata
-        importada importacion ae uttak uttag kopt osto pobor pobrana odber""",
+        importada importacion ae uttak uttag kopt osto pobor pobrana odber
+        buy bought drawn inflow""",
     "export": """export exports exported injection injected feedin received returned surplus sold
         einspeisung einspeise eingespeist rucklieferung ruckspeisung uberschuss injectee injectie
         teruglevering teruggeleverd invoeding immissione immessa exportada exportacion vertida
         vertido excedente excedentes inyeccion injecao as innmating inmatning eksport sald myynti
-        oddanie oddana dodavka""",
+        oddanie oddana dodavka sell outflow reverse""",
     "consumption": """consumption consumed usage use used verbrauch consommation conso cons verbruik
         consumo consumi consumida forbruk forbrug forbrukning kulutus zuzycie spotreba""",
     "production": """production produced generation generated erzeugung produktion prod productie
@@ -88,6 +89,11 @@ WORDS = {
         autocons autoconsumida autoconsumo eigen inductive capacitive induktiv kapazitiv latitude
         longitude lat lon elevation altitude""",
     "place": "latitude longitude lat lon elevation altitude",
+    # Words of languages in which a comma never marks thousands
+    "continental": """zeit uhrzeit zeitpunkt zeitstempel zeitraum datum beginn wert leistung energie
+        verbrauch bezug horodate horodatage heure valeur puissance consommation tijd tijdstip waarde
+        vermogen verbruik orario valore potenza tid tidpunkt tidspunkt dato effekt forbruk forbrug
+        forbrukning aika kulutus czas""",
     "filler": """in of per the at for and en de du des la le di del im der van from to active actual
         real mean average avg measured metered recorded interval half hour hourly quarter grid local
         wirk mess gemessen gemessene gemessener mittel mittlere netz viertelstunde viertelstunden

@@ -16,7 +16,7 @@ TIMES = frozenset({"time", "date", "year", "month", "hour", "minute", "period"})
 
 _LETTER = r"[^\W\d_]"
 _UNIT = re.compile(
-    rf"(?:(?<!{_LETTER})|(?<=[a-z])(?=(?-i:[KMG]W|kW)))(?P<prefix>[kmg]|kilo|mega|giga)?"
+    rf"(?:(?<!{_LETTER})|(?<=[a-z])(?=(?-i:[KMG]W|kW)))(?P<prefix>k[ _]|[kmg]|kilo|mega|giga)?"
     rf"(?:w(?P<hour>[ ·.]?h)?|watts?(?P<hours>[ -]?(?:hours?|stunden?|heures?|uur))?)"
     rf"(?P<rate>\s*/\s*h)?(?!{_LETTER}|\s*/\s*m[2²^])",
     re.I,
@@ -32,14 +32,21 @@ _FOREIGN_UNIT = re.compile(  # but "630 kVA" is a rating, and part of a name
 # A meter's channels by their OBIS code (IEC 62056-61), or by the sign of the active power.
 _OBIS = re.compile(r"(?<![\d.])(?:\d-\d+:)?(\d{1,2})\.(5|8|9|29)\.(\d)(?:\*\d+)?(?![\d.])")
 _SIGNED = re.compile(r"(?<![\w+-])(?:([APRQ])([+-])|([+-])([APRQ]))(?![\w+-])")
+_ALONE = (
+    r"(?:^|(?<=^[km]w[ _])|(?<=^[km]wh[ _])){}(?=[ _(\[]*(?:[km]?wh?)?[)\]]?$)"  # but for a unit
+)
 _PHRASES = {
-    r"feed[- _]?in\b|surplus[ _]?generation": "export",
+    r"fee?d[- _]?in\b|surplus[ _]?generation": "export",
+    _ALONE.format("in"): "import",
+    _ALONE.format("out"): "export",
     r"(?:to|ins|an das|naar het)[ _](?:grid|netz?)\b": "export",
     r"(?:from|vom|aus dem|van het)[ _](?:grid|netz?)\b": "import",
     r"(?:zähler|zaehler|meter|teller|mätar|måler)[ _]?(?:stand|ställning)": "register",
     r"\d+[ _-]?(?:min(?:ute[sn]?)?|h)\b|\(\s*(?:15|30|60)\s*\)|(?<=wh )(?:15|60)\b": "filler",
 }
-_WORD = re.compile(r"[A-ZÀ-Þ]?[a-zß-ÿĀ-ž]+|[A-ZÀ-Þ]+(?![a-zß-ÿĀ-ž])|[^\W\d_]+|\d+")
+_WORD = re.compile(
+    r"[A-Z]{2,}(?=id\b)|[A-ZÀ-Þ]?[a-zß-ÿĀ-ž]+|[A-ZÀ-Þ]+(?![a-zß-ÿĀ-ž])|[^\W\d_]+|\d+"
+)
 _LONGEST_PHRASE = 200
 
 
@@ -98,6 +105,10 @@ def _index() -> dict[str, frozenset[str]]:
 
 _TAGS = _index()
 _MONTHS = {fold(name): n for n, names in enumerate(MONTHS, 1) for name in names.split()}
+
+
+def is_obis(text: str) -> bool:
+    return bool(_OBIS.fullmatch(text))
 
 
 def month_number(name: str) -> int | None:

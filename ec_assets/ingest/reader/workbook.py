@@ -11,6 +11,7 @@ from typing import Any
 from ec_assets.errors import InputError
 from ec_assets.ingest.reader.containers import Part
 from ec_assets.ingest.reader.log import Log, NeedsOption, listing, quote
+from ec_assets.ingest.reader.preamble import Preamble, direction_of
 from ec_assets.ingest.reader.rows import HEAD_ROWS, Numbered, tables_in
 from ec_assets.ingest.reader.table import Table, matching
 from ec_assets.ingest.reader.text import find_separator, split_lines
@@ -32,8 +33,15 @@ def workbook_tables(part: Part, wanted: str | None, log: Log) -> list[Table]:
             raise InputError(f"the workbook is damaged ({error}). Export it again.") from None
     used = [name for name, tables in found.items() if tables]
     log.detect(f"Workbook with readings on {listing(used)}.")
+    directions = {name: direction_of([name]) for name in used}
+    if not {"import", "export"} <= set(directions.values()):  # "Export" alone is any export
+        directions = {}
     return [
-        replace(table, sheet=name if len(used) > 1 or wanted else "")
+        replace(
+            table,
+            sheet=name if len(used) > 1 or wanted else "",
+            preamble=table.preamble.over(Preamble(direction=directions.get(name))),
+        )
         for name in used
         for table in found[name]
     ]

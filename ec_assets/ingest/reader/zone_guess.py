@@ -27,11 +27,13 @@ def guess_zone(surveys: list[Survey]) -> tuple[str, str | None]:
             return one.log.zone, None
     here = [zone for zone in [_machine_zone()] if zone in known and "UTC" not in zone]
     for one in surveys:
-        for zone in (*here, *_COMMON) if one.naive_times is not None else ():
-            if _skips_like(one.naive_times, zone):
+        if one.naive_times is None:
+            continue
+        for zone in (*here, *_COMMON):
+            if _skips_like(one.naive_times, zone) or _repeats_like(one.log.repeated, zone):
                 return (
                     zone,
-                    "the files skip an hour in spring as its clocks do, like those of others",
+                    "the files skip or repeat an hour as its clocks do, and those of others",
                 )
     offsets = {
         t: o for one in surveys if any(one.log.offsets.values()) for t, o in one.log.offsets.items()
@@ -54,11 +56,17 @@ def _machine_zone() -> str:
     return os.environ.get("TZ") or str(Path("/etc/localtime").resolve()).partition("zoneinfo/")[2]
 
 
-def _skips_like(wall: NDArray[np.int64] | None, zone: str) -> bool:
+def _skips_like(wall: NDArray[np.int64], zone: str) -> bool:
     """Whether the times have a gap of an hour just where the zone's clocks go forward."""
-    if wall is None or len(wall) < 3:
+    if len(wall) < 3:
         return False
     spacing = np.diff(wall)
     step = int(np.median(spacing))
     gaps = wall[:-1][spacing == step + HOUR] + step
     return bool((localize(gaps, zone)[2] | localize(gaps + step, zone)[2]).any())
+
+
+def _repeats_like(wall: set[int], zone: str) -> bool:
+    """Whether the times that come twice are mostly those that the zone's clocks repeat."""
+    early, late, _ = localize(np.array(sorted(wall), np.int64), zone)
+    return bool(2 * (early != late).sum() > len(wall))
