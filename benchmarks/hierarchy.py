@@ -7,6 +7,7 @@ DATA holds the project folders; they are copied, not changed.
 
 import sys
 import tempfile
+from datetime import date
 from pathlib import Path
 
 import duckdb
@@ -14,7 +15,15 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.projects import command, copy_project
-from ec_assets.evaluation.metrics import variogram_score
+from ec_assets.clock import days_between
+from ec_assets.evaluation.metrics import quantile_loss, variogram_score
+from ec_assets.hierarchy.aggregation import sum_up
+from ec_assets.hierarchy.reconciliation import reconcile
+from ec_assets.hierarchy.sampling import sample_quantiles
+from ec_assets.pipeline.joint import periods
+from ec_assets.pipeline.panel import read_steps
+from ec_assets.pipeline.runtime import Runtime
+from ec_assets.project import Project
 
 RANGES = {
     "gefcom2012": ("2007-01-01", "2007-12-31"),
@@ -64,6 +73,37 @@ def scenarios(db: duckdb.DuckDBPyConnection, exported: Path) -> None:
     print(f"variogram score, scenarios / independent steps: {joint_score / independent_score:.3f}")
 
 
+def against_shrunk_mint(folder: Path, first: str, last: str) -> None:
+    """Our reconciliation, and every path projected by MinT with Schäfer-Strimmer shrinkage."""
+    days, losses = days_between(date.fromisoformat(first), date.fromisoformat(last)), []
+    with Runtime(project := Project.find(folder)) as runtime:
+        panel = runtime.panel(days)
+        nodes, leaves = panel.tree.nodes, len(panel.tree.leaves)
+        summing = sum_up(panel.tree, np.eye(len(nodes), leaves))
+        for period in periods(runtime, panel, "ec-auto", days):
+            errors = pd.DataFrame(period.errors.reshape(len(nodes), -1).T)
+            between = errors.corr().to_numpy() - np.eye(len(nodes))
+            noise = ((1 - between**2) ** 2).sum() - len(nodes)
+            shrinkage = min(
+                noise / (errors.count().max() / panel.clock.slots) / (between**2).sum(), 1
+            )
+            correlation, ranks = np.eye(len(nodes)) + (1 - shrinkage) * between, period.ranks()
+            for forecast in period.forecasts:
+                samples = forecast.samples(ranks)
+                spread = samples.std(axis=-1).T[..., None]
+                weighted = np.linalg.solve(correlation, summing / spread) / spread
+                to_leaves = np.linalg.solve(summing.T @ weighted, weighted.mT)
+                mint = (summing @ to_leaves @ samples.swapaxes(0, 1)).swapaxes(0, 1)
+                ours, _ = reconcile(panel.tree, samples, forecast.mean)
+                load = project.store.path("load", forecast.day)
+                [outcome] = read_steps(load, forecast.grid, "node", nodes, ["value"])
+                losses.append(
+                    [quantile_loss(sample_quantiles(x), outcome).sum() for x in (ours, mint)]
+                )
+    ours_loss, mint_loss = np.nansum(losses, axis=0)
+    print(f"loss over all nodes, reconciled / shrunk MinT: {ours_loss / mint_loss:.4f}")
+
+
 def bids(db: duckdb.DuckDBPyConnection) -> None:
     rows = db.sql("""
         FROM decisions JOIN forecasts USING (node, model, timestamp)
@@ -91,6 +131,7 @@ def main(data: Path, names: list[str]) -> None:
                 command("export", *days, "--node", "total", "--scenarios", 500, "-o", exported)
                 sums(db)
                 scenarios(db, exported)
+            against_shrunk_mint(project, first, last)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from scipy.stats import norm
 from ec_assets.evaluation.metrics import variogram_score
 from ec_assets.hierarchy import decisions
 from ec_assets.hierarchy.aggregation import copula_samples, independent_samples, sums_from_level
-from ec_assets.hierarchy.dependence import Dependence
+from ec_assets.hierarchy.dependence import error_ranks
 from ec_assets.hierarchy.reconciliation import reconcile
 from ec_assets.hierarchy.sampling import sample_quantiles
 from ec_assets.hierarchy.tree import Tree
@@ -38,13 +38,13 @@ def forecasts_on_a_tree(draw):
             case "dead":
                 mean[node], spread[node], errors[node] = 0, 0, np.nan
     quantiles = mean[..., None] + spread[..., None] * Z
-    return tree, mean, quantiles, Dependence.from_errors(errors, tree.nodes, 500)
+    return tree, mean, quantiles, error_ranks(errors, tree.nodes, 500)
 
 
 @given(forecasts_on_a_tree())
 def test_reconciled_samples_and_means_add_up(case):
-    tree, mean, quantiles, dependence = case
-    samples, mean = reconcile(tree, copula_samples(quantiles, dependence.ranks), mean, dependence)
+    tree, mean, quantiles, ranks = case
+    samples, mean = reconcile(tree, copula_samples(quantiles, ranks), mean)
     assert np.isfinite(samples).all()
     assert np.abs(samples).max() < 1e3
     for parent, children in tree.children.items():
@@ -56,8 +56,8 @@ def test_reconciled_samples_and_means_add_up(case):
 
 @given(forecasts_on_a_tree())
 def test_the_copula_leaves_each_distribution_unchanged_and_sums_add_up(case):
-    tree, mean, quantiles, dependence = case
-    samples = copula_samples(quantiles, dependence.ranks)
+    tree, mean, quantiles, ranks = case
+    samples = copula_samples(quantiles, ranks)
     resolution = 0.005 * np.ptp(quantiles, axis=-1, keepdims=True)  # of 500 strata, at q01
     assert (np.abs(sample_quantiles(samples) - quantiles) <= resolution + 1e-5).all()
     leaves = len(tree.leaves)
@@ -82,37 +82,41 @@ def test_an_uneven_tree_sums_the_highest_nodes_at_or_below_the_level():
 def test_sums_of_gaussians_have_the_known_spread(correlation):
     covariance = [[1, correlation], [correlation, 1]]
     errors = np.random.default_rng(0).multivariate_normal([0, 0], covariance, (360, 24))
-    dependence = Dependence.from_errors(errors.transpose(2, 0, 1), ["a", "b"], 500)
-    joined = copula_samples(np.tile(Z, (2, 24, 1)), dependence.ranks)
+    ranks = error_ranks(errors.transpose(2, 0, 1), ["a", "b"], 500)
+    joined = copula_samples(np.tile(Z, (2, 24, 1)), ranks)
     assert joined.sum(0).std() == pytest.approx(np.sqrt(2 + 2 * correlation), rel=0.03)
     shuffled = independent_samples(joined, np.random.default_rng(0).spawn(2))
     assert shuffled.sum(0).std() == pytest.approx(np.sqrt(2), rel=0.03)
 
 
-def test_independent_forecasts_are_reconciled_by_their_precision():
-    errors = np.random.default_rng(0).normal(size=(3, 360, 24))
-    dependence = Dependence.from_errors(errors, PAIR.nodes, 500)
-    mean, spread = np.array([[10.0], [20], [42]]).repeat(24, 1), np.array([1, 2, 1 / 1.5])
-    quantiles = mean[..., None] + spread[:, None, None] * Z
-    _, found = reconcile(PAIR, copula_samples(quantiles, dependence.ranks), mean, dependence)
-    # The gap of 12 is shared in proportion to the variances 1, 4 and, once discounted, 1.
-    np.testing.assert_allclose(found.mean(1), [12, 28, 40], rtol=0.01)
+def test_the_means_are_those_of_mint_written_as_matrices():
+    tree = Tree.build(list("abcd"), {"total": ["x", "y", "d"], "x": ["a", "b"], "y": ["c"]})
+    rng = np.random.default_rng(0)
+    mean, spread = rng.normal(0, 1, (7, 1)), rng.uniform(1, 3, (7, 1))
+    summing = np.vstack([np.eye(4), [[1, 1, 0, 0], [0, 0, 1, 0], [1, 1, 1, 1]]])
+    precision = np.diag((spread.ravel() * [1, 1, 1, 1, 1.5, 1.5, 1.5]) ** -2.0)
+    expected = summing @ np.linalg.solve(
+        summing.T @ precision @ summing, summing.T @ precision @ mean
+    )
+    ranks = error_ranks(rng.normal(size=(7, 50, 1)), tree.nodes, 500)
+    samples = copula_samples(mean[..., None] + spread[..., None] * Z, ranks)
+    np.testing.assert_allclose(reconcile(tree, samples, mean)[1], expected, atol=1e-5)
 
 
 @pytest.mark.parametrize(("of_parent", "expected"), [(0.1, 0.1), (np.sqrt(2), np.sqrt(2))])
 def test_only_a_sharper_parent_narrows_the_sum(of_parent, expected):
     errors = np.random.default_rng(0).normal(size=(3, 360, 24))
-    dependence = Dependence.from_errors(errors, PAIR.nodes, 500)
+    ranks = error_ranks(errors, PAIR.nodes, 500)
     quantiles = np.array([1, 1, of_parent])[:, None, None] * np.tile(Z, (3, 24, 1))
-    samples = copula_samples(quantiles, dependence.ranks)
-    found, _ = reconcile(PAIR, samples, np.zeros((3, 24)), dependence)
+    samples = copula_samples(quantiles, ranks)
+    found, _ = reconcile(PAIR, samples, np.zeros((3, 24)))
     assert found[-1].std() == pytest.approx(expected, rel=0.03)
 
 
 def test_scenarios_keep_the_dependence_between_steps():
     rng = np.random.default_rng(0)
     errors = np.sqrt(0.8) * rng.normal(size=(400, 1)) + np.sqrt(0.2) * rng.normal(size=(400, 24))
-    ranks = Dependence.from_errors(errors[None, :360], ["a"], 500).ranks
+    ranks = error_ranks(errors[None, :360], ["a"], 500)
     [paths] = copula_samples(np.tile(Z, (1, 24, 1)), ranks)
     assert paths.sum(0).std() == pytest.approx(np.sqrt(24**2 * 0.8 + 24 * 0.2), rel=0.05)
     joint, apart = (

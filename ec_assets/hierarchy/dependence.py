@@ -5,13 +5,10 @@ error had (Ben Taieb, Taylor and Hyndman, 2017; in meteorology, the Schaake shuf
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ec_assets.hierarchy.sampling import normal_scores
 from ec_assets.models.forecasting import seeded
 from ec_assets.models.history import Array
 
@@ -20,45 +17,29 @@ from ec_assets.models.history import Array
 _STAND_IN = np.sqrt(np.array([0.2, 0.3, 0.5], np.float32))
 
 
-@dataclass(frozen=True)
-class Dependence:
-    ranks: NDArray[np.unsignedinteger]  # (nodes, slots, paths); a permutation along the paths
+def error_ranks(
+    errors: Array, nodes: Sequence[str], paths: int, seed: tuple[object, ...] = ()
+) -> NDArray[np.unsignedinteger]:
+    """(nodes, slots, paths) ranks along the paths, from (nodes, days, slots) errors with NaNs."""
+    _, _, slots = errors.shape
+    known = np.isfinite(errors).sum(axis=(0, 2))
+    days = np.flatnonzero(known > known.max(initial=0) / 2)
+    shared = seeded(*seed)
+    replayed = _replayed_steps(shared.permutation(len(days)), slots, paths)
+    common = shared.standard_normal(paths, np.float32)
 
-    @classmethod
-    def from_errors(
-        cls, errors: Array, nodes: Sequence[str], paths: int, seed: tuple[object, ...] = ()
-    ) -> "Dependence":
-        """`errors` is (nodes, days, slots), NaN where unknown."""
-        _, _, slots = errors.shape
-        known = np.isfinite(errors).sum(axis=(0, 2))
-        days = np.flatnonzero(known > known.max(initial=0) / 2)
-        shared = seeded(*seed)
-        replayed = _replayed_steps(shared.permutation(len(days)), slots, paths)
-        common = shared.standard_normal(paths, np.float32)
-
-        ranks = np.empty((len(nodes), slots, paths), np.min_scalar_type(paths))
-        rising = np.arange(paths, dtype=ranks.dtype)
-        for position, node in enumerate(nodes):
-            rng = seeded(*seed, node)
-            noise = rng.standard_normal((slots, paths), np.float32)
-            parts = common, rng.standard_normal(paths, np.float32), noise
-            values = sum(weight * part for weight, part in zip(_STAND_IN, parts, strict=True))
-            if len(days):
-                past = _standardised(errors[position, days]).ravel()[replayed]
-                values = np.where(np.isfinite(past), past + 1e-4 * noise, values)  # breaks ties
-            np.put_along_axis(ranks[position], np.argsort(values), rising, axis=-1)
-        return cls(ranks)
-
-    @cached_property
-    def correlation(self) -> NDArray[np.float64]:
-        """Between nodes, of the ranks' normal scores, over all steps."""
-        nodes, slots, paths = self.ranks.shape
-        scores = normal_scores(paths).astype(np.float32)
-        products = np.zeros((nodes, nodes))
-        for slot in range(slots):
-            at_slot = scores[self.ranks[:, slot]]
-            products += at_slot @ at_slot.T
-        return products / products[0, 0]
+    ranks = np.empty((len(nodes), slots, paths), np.min_scalar_type(paths))
+    rising = np.arange(paths, dtype=ranks.dtype)
+    for position, node in enumerate(nodes):
+        rng = seeded(*seed, node)
+        noise = rng.standard_normal((slots, paths), np.float32)
+        parts = common, rng.standard_normal(paths, np.float32), noise
+        values = sum(weight * part for weight, part in zip(_STAND_IN, parts, strict=True))
+        if len(days):
+            past = _standardised(errors[position, days]).ravel()[replayed]
+            values = np.where(np.isfinite(past), past + 1e-4 * noise, values)  # breaks ties
+        np.put_along_axis(ranks[position], np.argsort(values), rising, axis=-1)
+    return ranks
 
 
 def _replayed_steps(days: NDArray[np.integer], slots: int, paths: int) -> NDArray[np.integer]:

@@ -20,14 +20,9 @@ def _interpolation(known: Array, wanted: Array) -> NDArray[np.float32]:
     return matrix
 
 
-def normal_scores(paths: int) -> Array:
-    """The standard normal quantiles at the middles of `paths` equally likely strata."""
-    return ndtri((np.arange(paths) + 0.5) / paths)
-
-
 @cache
 def _to_strata(paths: int) -> NDArray[np.float32]:
-    return _interpolation(ndtri(LEVELS), normal_scores(paths))
+    return _interpolation(ndtri(LEVELS), ndtri((np.arange(paths) + 0.5) / paths))
 
 
 def stratified_samples(quantiles: Array, paths: int) -> NDArray[np.float32]:

@@ -42,11 +42,11 @@ def write_aggregates(runtime: Runtime, days: list[date]) -> None:
 
 
 def _aggregate_period(period: Period, config: Config) -> dict[date, tuple[Columns, ...]]:
-    dependence, results = period.dependence(), {}
+    ranks, results = period.ranks(), {}
     for forecast in period.forecasts:
-        samples = forecast.samples(dependence)
+        samples = forecast.samples(ranks)
         rows = list(_sums(period, forecast, samples))
-        samples, mean = reconcile(period.tree, samples, forecast.mean, dependence)
+        samples, mean = reconcile(period.tree, samples, forecast.mean)
         for at, (node, level) in enumerate(period.tree.levels.items()):
             rows.append((node, "reconciled", f"L{level}", mean[at], sample_quantiles(samples[at])))
         nodes, methods, levels, means, quantiles = map(list, zip(*rows, strict=True))

@@ -16,7 +16,8 @@ from ec_assets.clock import to_stamps
 from ec_assets.errors import InputError
 from ec_assets.hierarchy.reconciliation import reconcile
 from ec_assets.hierarchy.tree import suggestion
-from ec_assets.pipeline.joint import PATHS, periods
+from ec_assets.models.history import Array
+from ec_assets.pipeline.joint import PATHS, DayForecast, periods
 from ec_assets.pipeline.runtime import Runtime
 from ec_assets.pipeline.sources import manifest
 from ec_assets.pipeline.tuning import day_chunks
@@ -58,24 +59,26 @@ def scenario_rows(
     check_names("node", nodes, panel.tree.nodes)
     check_names("model", models, runtime.project.models)
     for model in models or list(runtime.project.models)[:1]:
-        for chunk in day_chunks(runtime, panel, days):
-            for period in periods(runtime, panel, model, chunk):
-                dependence = period.dependence(max(count, PATHS))
-                for forecast in period.forecasts:
-                    paths, _ = reconcile(
-                        period.tree, forecast.samples(dependence), forecast.mean, dependence
-                    )
-                    stamps = to_stamps(forecast.grid.start)
-                    for node in nodes or period.tree.nodes:
-                        columns = {
-                            "date": forecast.day,
-                            "node": node,
-                            "model": model,
-                            "scenario": np.repeat(np.arange(1, count + 1), len(stamps)),
-                            "timestamp": stamps[np.tile(np.arange(len(stamps)), count)],
-                            "value": paths[period.tree.index[node], :, :count].T.ravel(),
-                        }
-                        yield pa.Table.from_pandas(pd.DataFrame(columns)).replace_schema_metadata()
+        chunks = day_chunks(runtime, panel, days)
+        for period in chain.from_iterable(periods(runtime, panel, model, c) for c in chunks):
+            tree, ranks = period.tree, period.ranks(max(count, PATHS))
+            for forecast in period.forecasts:
+                paths, _ = reconcile(tree, forecast.samples(ranks), forecast.mean)
+                for node in nodes or tree.nodes:
+                    yield _scenario_table(forecast, node, model, paths[tree.index[node], :, :count])
+
+
+def _scenario_table(forecast: DayForecast, node: str, model: str, paths: Array) -> pa.Table:
+    steps, count = paths.shape
+    columns = {
+        "date": forecast.day,
+        "node": node,
+        "model": model,
+        "scenario": np.repeat(np.arange(1, count + 1), steps),
+        "timestamp": to_stamps(np.tile(forecast.grid.start, count)),
+        "value": paths.T.ravel(),
+    }
+    return pa.Table.from_pandas(pd.DataFrame(columns)).replace_schema_metadata()
 
 
 def write_export(project: Project, tables: Iterator[pa.Table], path: Path | None) -> int:

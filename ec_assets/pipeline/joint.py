@@ -10,7 +10,7 @@ import numpy as np
 from ec_assets.clock import Grid
 from ec_assets.errors import InputError
 from ec_assets.hierarchy.aggregation import copula_samples
-from ec_assets.hierarchy.dependence import Dependence
+from ec_assets.hierarchy.dependence import error_ranks
 from ec_assets.hierarchy.tree import Tree
 from ec_assets.models.base import ERROR_DAYS
 from ec_assets.models.history import Array
@@ -33,10 +33,9 @@ class DayForecast:
     mean: Array
     quantiles: Array
 
-    def samples(self, dependence: Dependence) -> Array:
+    def samples(self, ranks: np.ndarray) -> Array:
         regular = len(self.grid.slot) == self.grid.shape[1]
-        ranks = dependence.ranks if regular else dependence.ranks[:, self.grid.slot]
-        return copula_samples(self.quantiles, ranks)
+        return copula_samples(self.quantiles, ranks if regular else ranks[:, self.grid.slot])
 
 
 @dataclass(frozen=True)
@@ -49,9 +48,8 @@ class Period:
     tuned_on: date
     forecasts: list[DayForecast]
 
-    def dependence(self, paths: int = PATHS) -> Dependence:
-        seed = (self.model, self.tuned_on)
-        return Dependence.from_errors(self.errors, self.tree.nodes, paths, seed)
+    def ranks(self, paths: int = PATHS) -> np.ndarray:
+        return error_ranks(self.errors, self.tree.nodes, paths, seed=(self.model, self.tuned_on))
 
 
 def periods(runtime: Runtime, panel: Panel, model: str, days: list[date]) -> Iterator[Period]:
