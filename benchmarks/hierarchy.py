@@ -83,10 +83,9 @@ def against_shrunk_mint(folder: Path, first: str, last: str) -> None:
         for period in periods(runtime, panel, "ec-auto", days):
             errors = pd.DataFrame(period.errors.reshape(len(nodes), -1).T)
             between = errors.corr().to_numpy() - np.eye(len(nodes))
-            noise = ((1 - between**2) ** 2).sum() - len(nodes)
-            shrinkage = min(
-                noise / (errors.count().max() / panel.clock.slots) / (between**2).sum(), 1
-            )
+            error_days = errors.count().max() / panel.clock.slots
+            noise = (((1 - between**2) ** 2).sum() - len(nodes)) / error_days
+            shrinkage = min(noise / (between**2).sum(), 1)
             correlation, ranks = np.eye(len(nodes)) + (1 - shrinkage) * between, period.ranks()
             for forecast in period.forecasts:
                 samples = forecast.samples(ranks)
@@ -97,9 +96,8 @@ def against_shrunk_mint(folder: Path, first: str, last: str) -> None:
                 ours, _ = reconcile(panel.tree, samples, forecast.mean)
                 load = project.store.path("load", forecast.day)
                 [outcome] = read_steps(load, forecast.grid, "node", nodes, ["value"])
-                losses.append(
-                    [quantile_loss(sample_quantiles(x), outcome).sum() for x in (ours, mint)]
-                )
+                both = sample_quantiles(np.stack([ours, mint]))
+                losses.append(quantile_loss(both, outcome).sum(axis=1))
     ours_loss, mint_loss = np.nansum(losses, axis=0)
     print(f"loss over all nodes, reconciled / shrunk MinT: {ours_loss / mint_loss:.4f}")
 
