@@ -93,10 +93,30 @@ def test_a_new_level_is_valid_within_hours(factor):
     assert set(flags(values)[AT + 12 :]) == {"ok"}
 
 
+@pytest.mark.parametrize("factor", [100, 1000, -100])
+def test_readings_off_the_scale_are_flagged_for_as_long_as_they_last(factor):
+    values = feeder()
+    values[AT : AT + 10 * DAY] *= factor
+    found = flags(values)
+    assert set(found[AT : AT + 10 * DAY]) == {"spike"}
+    assert set(found[:AT]) | set(found[AT + 10 * DAY :]) == {"ok"}
+
+
+def test_a_weekly_event_is_never_off_the_scale():
+    values = feeder() * np.where(HOURS // 24 % 7 == 5, 100, 1)
+    assert set(flags(values)[7 * DAY :]) == {"ok"}
+
+
+def test_a_scale_that_stays_becomes_the_meters_own():
+    values = feeder()
+    values[AT:] *= 1000
+    assert set(flags(values)[AT + 16 * DAY :]) == {"ok"}
+
+
 FAULTS = st.tuples(
     st.integers(0, 70 * DAY),
     st.sampled_from([1, 20, 400, 3300]),
-    st.sampled_from([0, np.nan, 77, 900, -500]),
+    st.sampled_from([0, np.nan, 77, 900, -500, 90000]),
 )
 
 

@@ -26,6 +26,7 @@ _SPIKE_JUMP = 3.0  # times the usual largest jump of a day
 _SPIKE_MARGIN = 0.5  # of the usual range
 _SPIKE_RANK = 3  # "usual" is the third most extreme day, so that earlier spikes hide no later one
 _MIN_SPIKE_DAYS = 7
+_OFF_SCALE = 20  # times the usual weekly peak: a wrong unit or a broken register, however long
 
 
 def flag_readings(values: NDArray[np.floating], step_seconds: int) -> NDArray[np.uint8]:
@@ -37,7 +38,7 @@ def flag_readings(values: NDArray[np.floating], step_seconds: int) -> NDArray[np
     if known.any():
         hour = 3600 // step_seconds
         flags[_stuck(values, hour)] = FLAGS.index("stuck")
-        flags[_spikes(values, hour)] = FLAGS.index("spike")
+        flags[_spikes(values, hour) | _off_scale(values, hour)] = FLAGS.index("spike")
         flags[_outages(values, hour)] = FLAGS.index("zero")
     return flags
 
@@ -127,6 +128,22 @@ def _spikes(values: NDArray, hour: int) -> NDArray[np.bool_]:
         & ((values[at] > high + margin) | (values[at] < low - margin))
     )
     return spikes
+
+
+def _off_scale(values: NDArray, hour: int) -> NDArray[np.bool_]:
+    """Values that dwarf the peaks of at least half of the last four weeks."""
+    size, day, week = np.abs(values), 24 * hour, 7 * 24 * hour
+    # Any week that counts holds one of these half days, so most meters need no closer look.
+    peaks = np.fmax.reduceat(size, np.arange(0, len(size), day // 2))
+    off = size > _OFF_SCALE * peaks[peaks > 0].min(initial=np.inf)
+    if off.any():
+        counts = (_count(size >= 0, week) >= 6 * day) & (_count(size > 0, week) > day)
+        limit = np.where(counts, _OFF_SCALE * _rolling(np.fmax, size, week), np.nan)
+        limits = [_shift(limit, lag) for lag in range(day, _HABIT_DAYS * day, week)]
+        exceeded = np.sum([size > limit for limit in limits], axis=0, dtype=np.int8)
+        known = np.sum([limit > 0 for limit in limits], axis=0, dtype=np.int8)
+        off = (exceeded > 0) & (2 * exceeded >= known)
+    return off
 
 
 def _lag(days: int, hour: int) -> int:
