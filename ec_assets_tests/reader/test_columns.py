@@ -1,5 +1,8 @@
 """Which columns are meters, what those are called, and their units."""
 
+from itertools import accumulate
+from zipfile import ZipFile
+
 import pytest
 
 from ec_assets_tests.reader.exports import (
@@ -7,6 +10,7 @@ from ec_assets_tests.reader.exports import (
     ZONE,
     assert_same,
     clean_lines,
+    comma,
     only,
     read,
     readings,
@@ -249,3 +253,104 @@ def test_a_line_that_names_another_meter_begins_its_block(tmp_path):
     other = readings(days=1, seed=1)
     lines = ["Meter: A1", *clean_lines(TRUTH), "Meter: B2", *clean_lines(other)[1:]]
     assert_same(read(write(tmp_path, lines)).meters["B2"], other)
+
+
+PLACES = [
+    "total", "net", "load", "pv", "substation", "import", "north", "A", "L1", "Q1", "Station",
+    "Hotel", "Temp Works", "Day Centre", "Power Station", "1", "2024", "value_1", "State", "Min",
+    "Max", "Sale", "Point", "meter", "grid", "end", "De Bilt",
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        lambda n: 0,
+        lambda n: "0.00",
+        lambda n: 5,
+        lambda n: "",
+        lambda n: n,
+        lambda n: 45000 + n % 7,
+    ],
+    ids=["zero", "zero with decimals", "constant", "empty", "rising", "whole"],
+)
+def test_places_are_meters_whatever_they_read(tmp_path, cell):
+    for name in PLACES:
+        lines = [f"{r.start.isoformat()},{r.kw},{cell(n)},1" for n, r in enumerate(TRUTH)]
+        meters = read(write(tmp_path, [f"timestamp,main,{name},demand", *lines]), unit="kW").meters
+        assert list(meters) == ["main", name, "demand"]
+        assert meters[name].kw.tolist() == [float(cell(n)) for n in range(96) if cell(n) != ""]
+
+
+def test_doubtful_names_among_places_are_meters_with_a_warning(tmp_path):
+    names = ["Min", "Max", "Mo", "Source", "Al"]
+    file = read(write(tmp_path, wide(names)), unit="kW")
+    assert list(file.meters) == names
+    assert "'Min', 'Max', 'Mo', 'Source'" in file.findings.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [["north", "Gas"], ["load", "max"], ["mean", "max"], ["a [kW]", "Max [kW]"], ["load", "Source"],
+     ["import", "export", "load"]],
+)  # fmt: skip
+def test_numbers_left_out_for_their_name_draw_a_warning(tmp_path, names):
+    file = read(write(tmp_path, wide(names)), unit="kW")
+    assert len(file.meters) == 1 and names[-1] in file.findings.warnings[0]
+
+
+def test_numbers_in_another_unit_draw_none(tmp_path):
+    file = read(write(tmp_path, wide(["north", "Gas [m3]"])), unit="kW")
+    assert list(file.meters) == ["north"] and not file.findings.warnings
+
+
+@pytest.mark.parametrize("names", [["FWD", "REV"], ["Purchase [kW]", "Sale [kW]"]])
+def test_other_words_for_the_two_directions(tmp_path, names):
+    assert_same(only(read(write(tmp_path, wide(names)), unit="kW")), TRUTH, [-1] * 96)
+
+
+def test_injection_in_a_file_of_its_own_is_netted_by_the_fix_that_the_warning_names(tmp_path):
+    taken, given = (
+        write(tmp_path, ["Meter ID,A1", *clean_lines(TRUTH, f"time,{way} kW")], f"{way}.csv")
+        for way in ("import", "export")
+    )
+    assert "zip the two" in read(given).findings.warnings[0]
+    assert not read(given, meter="A1 out").findings.warnings
+    with ZipFile(tmp_path / "both.zip", "w") as archive:
+        for path in (taken, given):
+            archive.write(path, path.name)
+    assert_same(read(tmp_path / "both.zip").meters["A1"], TRUTH, [0] * 96)
+
+
+@pytest.mark.parametrize("mark", [9999999, 9999.99, 65535, -99999999])
+def test_a_placeholder_is_a_gap_unless_the_meter_reads_that_much(tmp_path, mark):
+    def file(scale):
+        values = [mark if n == 9 else r.kw * scale for n, r in enumerate(TRUTH)]
+        rows = (f"{r.start.isoformat()},{v}" for r, v in zip(TRUTH, values, strict=True))
+        return read(write(tmp_path, ["time,kW", *rows]))
+
+    assert_same(only(file(1)), TRUTH[:9] + TRUTH[10:])
+    assert "Placeholders" in file(1).findings.warnings[0]
+    assert only(file(mark / 40)).kw[9] == mark
+
+
+def test_substitute_values_fill_blanks_but_flags_do_not(tmp_path):
+    def meter(substitute):
+        rows = (
+            f"{r.start.isoformat()};{f'{comma(r.kwh)};' if n % 9 else f';{substitute(r)}'}"
+            for n, r in enumerate(TRUTH)
+        )
+        return only(read(write(tmp_path, ["Zeit;Energiemenge in kWh;Ersatzwert", *rows])))
+
+    assert_same(meter(lambda r: comma(r.kwh)), TRUTH)
+    assert_same(meter(lambda r: 1), [r for n, r in enumerate(TRUTH) if n % 9])
+
+
+@pytest.mark.parametrize(("leap", "kept", "remark"), [(150, 191, "left out"), (40, 192, "blank")])
+def test_a_small_leap_of_a_register_is_reported(tmp_path, leap, kept, remark):
+    truth = readings(days=2)
+    totals = accumulate((r.kwh + leap * (n == 120) for n, r in enumerate(truth)), initial=500)
+    stamps = [truth[0].start, *(r.end for r in truth)]
+    rows = (f"{t.isoformat()},{total}" for t, total in zip(stamps, totals, strict=True))
+    file = read(write(tmp_path, ["time,kWh", *rows]), cumulative=True)
+    assert len(only(file).kw) == kept and remark in file.findings.warnings[0]

@@ -120,3 +120,12 @@ def test_a_stated_offset_is_used_or_refused(tmp_path, offset):
     else:
         with pytest.raises(InputError, match="utc_offset_seconds"):
             weather(tmp_path, lines)
+
+
+def test_current_weather_under_the_same_header_is_skipped(tmp_path):
+    header = "time,temperature_2m (°C)"
+    above = ["latitude,longitude,utc_offset_seconds,timezone", "48.2,16.4,0,GMT", ""]
+    rows = [f"{r.start.astimezone(UTC):%Y-%m-%dT%H:%M},{r.kw}" for r in TRUTH]
+    file = weather(tmp_path, [*above, header, "2023-10-28T10:15,3.0", "", header, *rows])
+    assert file.table["temperature"].tolist() == [r.kw for r in TRUTH]
+    assert "current weather" in file.findings.warnings[0]

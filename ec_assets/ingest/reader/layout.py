@@ -1,8 +1,10 @@
 """Which columns of a meter file say who, what and how much."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from ec_assets.errors import InputError
@@ -11,7 +13,15 @@ from ec_assets.ingest.reader import cells
 from ec_assets.ingest.reader.log import Log, NeedsOption, listing, quote
 from ec_assets.ingest.reader.table import Column, Table, choose, matching
 from ec_assets.ingest.reader.time_columns import TimeColumns
-from ec_assets.ingest.reader.value_columns import holds_numbers, is_counter, is_load, value_columns
+from ec_assets.ingest.reader.value_columns import (
+    are_mere_names,
+    holds_numbers,
+    is_bookkeeping,
+    is_counter,
+    is_load,
+    stated_unit,
+    value_columns,
+)
 from ec_assets.ingest.reader.words import DIRECTIONS, IDS, MEASURES, phrase
 
 _MOST_KINDS = 50
@@ -63,12 +73,15 @@ def find_layout(table: Table, when: TimeColumns, options: MeterOptions, log: Log
     free = [column for column in when.others if column.name or column.sample]
     chosen, wanted_kind = _chosen_column(table, free, options.column)
     repeats = Repeats(when)
+    bare = not (repeats.common or chosen or options.meter_column) and are_mere_names(free)
     if options.meter_column:
         named = [choose(table.columns, options.meter_column, "meter_column")]
         if named[0] is chosen:
             raise InputError("column and meter_column name the same column. Correct one of them.")
     else:
         named = [c for c in free if c is not chosen and len(free) > 1 and _is_id(c, repeats)]
+    if bare and table.columns[0] not in named:  # "Station" beside "north" is a meter
+        named = [column for column in named if _is_surely_id(column, len(free))]
     ids = sorted(named, key=_id_rank)[:1]
     numeric = [column for column in free if column not in named and holds_numbers(column)]
     texts = [column for column in free if column not in named and not holds_numbers(column)]
@@ -84,7 +97,7 @@ def find_layout(table: Table, when: TimeColumns, options: MeterOptions, log: Log
             (kinds if describes else ids).append(column)
     numeric = [column for column in numeric if column not in (*ids, *kinds)]
 
-    values = [chosen] if chosen else value_columns(numeric, bool(ids or kinds), options)
+    values = [chosen] if chosen else value_columns(numeric, bool(ids or kinds), bare, options)
     if (
         ids
         and len(values) > 1
@@ -97,16 +110,53 @@ def find_layout(table: Table, when: TimeColumns, options: MeterOptions, log: Log
             )
         ids = []  # named columns beside one id for the whole file are the meters themselves
     used = {*ids, *kinds, *values}
-    _report_unused([c for c in free if c not in used and c.name], [] if chosen else numeric, log)
+    unused = [column for column in free if column.name and column not in used]
+    if bare:
+        numeric = free
+        _report_doubtful([c for c in values if not is_load(c.says) or _is_id(c, repeats)], log)
+    if len(values) == 1 and (substitute := _substitute(values[0], unused)):
+        log.detect(f"Blank readings are taken from {quote(substitute.name)}.")
+        unused.remove(substitute)
+        values = [_filled(values[0], substitute)]
+    _report_unused(unused, [] if chosen else numeric, bare, log)
     return Layout(ids, kinds, values, wanted_kind)
 
 
-def _report_unused(unused: list[Column], numeric: list[Column], log: Log) -> None:
-    numbers = [column for column in unused if column in numeric and column.sample]
-    if unknown := [c.name for c in numbers if _may_be_load(c)]:
+def _substitute(reading: Column, unused: list[Column]) -> Column | None:
+    """The column in which the operator gives its estimates for missing readings."""
+    for column in unused:
+        unit = stated_unit(column)
+        if (
+            re.search("ersatz|substitut|estim", column.name, re.I)
+            and (unit == stated_unit(reading) if unit else column.says.has("value"))
+            and holds_numbers(column)
+            and not set(column.sample) <= {"0", "1"}  # a flag
+        ):
+            return column
+    return None
+
+
+def _filled(reading: Column, substitute: Column) -> Column:
+    blank = np.array(list(map(cells.is_missing, reading.labels.texts.to_pylist())))
+    texts = (column.cells.cast(pa.string()) for column in (substitute, reading))
+    return replace(reading, cells=pc.if_else(blank[reading.labels.codes], *texts))
+
+
+def _report_doubtful(meters: list[Column], log: Log) -> None:
+    if meters:
         log.warn(
-            f"Columns beside the reading are left out: {listing(unknown)}. To confirm which is "
-            f"the reading, set {how_to_set('column', 'NAME')}."
+            f"Read as meters, though their names may mean something else: "
+            f"{listing(c.name for c in meters)}. If they are not load, remove them or set "
+            f"{how_to_set('column', 'NAME')}."
+        )
+
+
+def _report_unused(unused: list[Column], numeric: list[Column], bare: bool, log: Log) -> None:
+    numbers = [column for column in unused if column in numeric and column.sample]
+    if unknown := [c.name for c in numbers if _may_be_load(c, bare)]:
+        log.warn(
+            f"Columns of numbers are left out for their names: {listing(unknown)}. If one is a "
+            f"meter, rename it. To confirm the reading, set {how_to_set('column', 'NAME')}."
         )
     if names := [column.name for column in numbers if column.name not in unknown]:
         log.assume(f"Columns of numbers that are not the load: {listing(names)}.")
@@ -118,9 +168,12 @@ def _report_unused(unused: list[Column], numeric: list[Column], log: Log) -> Non
             log.warn(f"Column {quote(column.name)} is mostly text, so it is not read as a meter.")
 
 
-def _may_be_load(column: Column) -> bool:
-    varies = len(column.sample) > 2 and not is_counter(column)
-    return varies and is_load(column.says) and not column.says.known
+def _may_be_load(column: Column, bare: bool) -> bool:
+    says = column.says
+    marked = says.foreign_unit or phrase(column.note).foreign_unit
+    if marked or is_counter(column) or (says.unit and says.has("register")):
+        return False
+    return bare or (len(column.sample) > 2 and not is_bookkeeping(column))
 
 
 def _chosen_column(
@@ -150,11 +203,18 @@ def _is_id(column: Column, repeats: Repeats) -> bool:
     texts = column.labels.texts
     if not column.sample:  # "NA" and "null" are names too
         return texts.to_pylist() != [""] and (says.text.lower() == "meter" or repeats.common)
-    if says.has("point") or not holds_numbers(column) or repeats.separated_by(column, []):
+    if not holds_numbers(column) or repeats.separated_by(column, []):
         return True
     whole = not pc.any(pc.match_substring_regex(texts, r"^-?\d+[.,]\d+(e0)?$")).as_py()
     changes = np.count_nonzero(np.diff(column.labels.codes))
-    return whole and changes == len(texts) - 1 and len(texts) <= max(len(column.cells) / 4, 1)
+    steady = changes == len(texts) - 1 and len(texts) <= max(len(column.cells) / 4, 1)
+    return (whole or steady) if says.has("point") else (whole and steady)
+
+
+def _is_surely_id(column: Column, among: int) -> bool:
+    beside_one_reading = among == 2 and column.first != "0" and column.says.has("meter", "point")
+    code = re.match(r"\d{7}|0\d", column.first)
+    return bool(column.says.has("id", "account") or beside_one_reading or code)
 
 
 def _id_rank(column: Column) -> tuple[bool, bool, int, bool]:

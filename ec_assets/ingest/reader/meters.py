@@ -115,6 +115,14 @@ class MeterReader:
         merged = {flow: self._merge(name, tables) for flow, tables in flows.items()}
         if "taken" in merged and "given" in merged:
             merged["taken"] = net_tables(name, merged["taken"], merged.pop("given"), self.log)
+        elif "given" in merged and self.options.meter is None:
+            self.log.warn(
+                "Injection without offtake is read as negative load. If the meter's offtake is in "
+                "another file, one would replace the other: zip the two together to have them "
+                f"netted, or give this one its own name with {how_to_set('meter', 'NAME')}.",
+                1,
+                quote(name),
+            )
         return self._merge(name, list(merged.values()))
 
     def _merge(self, name: str, tables: list[Readings]) -> Readings:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ec_assets.errors import InputError
 from ec_assets.ingest.reader.channels import PAIRS, Channel
 from ec_assets.ingest.reader.log import Log, NeedsOption, listing, quote
+from ec_assets.ingest.reader.value_columns import stated_unit
 from ec_assets.ingest.reader.zones import DAY, show
 from ec_assets.ingest.readings import Readings
 
@@ -40,7 +41,14 @@ class Netting:
         for group in groups.values():
             if any((np.isnan(offtake) & np.isfinite(kw)).mean() > 0.1 for _, kw in group):
                 raise disagreement(channels, self.meter)  # it may be the rest of the offtake
-            self.log.assume(f"Not used beside offtake and injection: {_labels(group)}.")
+            remark = f"Not used beside offtake and injection: {_labels(group)}."
+            if all(
+                stated_unit(c.column) or c.column.says.has("net") or c.label != c.column.name
+                for c, _ in group
+            ):
+                self.log.assume(remark)
+            else:
+                self.log.warn(f"{remark} If one is a meter of its own, rename it.")
         return self.add([offtake, _negative(self._sum(given))])
 
     def _one_way(self, groups: dict[str, Group]) -> Floats:

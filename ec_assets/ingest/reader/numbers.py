@@ -14,7 +14,9 @@ from ec_assets.ingest.reader import cells
 from ec_assets.ingest.reader.log import Log, NeedsOption, quote
 from ec_assets.ingest.reader.table import Column, Table
 
-_SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -999999.0)
+_NINES = [float("9" * n + end) for n in range(3, 13) for end in ("", ".9", ".99", ".999")]
+_LOW_MARKS = [-value for value in _NINES] + [-(2.0**15), -(2.0**31)]
+_HIGH_MARKS = [*_NINES[4:], *(2.0**bits - 1 for bits in (15, 16, 31, 32))]  # 999 is a fair load
 _LARGEST = 1e15  # beyond this lie only the marks that loggers write for an overflow
 _SAMPLE = 2000
 _BEFORE = r"[^\pL\d.,]*"  # signs, padding and quotes
@@ -239,12 +241,14 @@ def _report(
 
 
 def _without_sentinels(values: NDArray[np.float64], table: Table, log: Log) -> NDArray[np.float64]:
-    if not (np.fmin.reduce(values) <= _SENTINELS[0] or np.fmax.reduce(values) > _LARGEST):
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if not (low <= _LOW_MARKS[0] or high in _HIGH_MARKS or high > _LARGEST):
         return values
-    marked = np.isin(values, _SENTINELS)
-    if (values[~marked] < _SENTINELS[0] / 2).any():  # then such values are within the meter's range
-        marked[:] = False
-    marked |= np.abs(values) > _LARGEST
+    marked = np.abs(values) > _LARGEST
+    for sign, marks in ((-1, _LOW_MARKS), (1, _HIGH_MARKS)):
+        found = np.isin(values, marks)
+        reach = np.fmax.reduce(sign * values[~(found | marked)], initial=0)
+        marked |= found & (sign * values > 2 * reach)  # or else it is within the meter's range
     if not marked.any():
         return values
     first = int(marked.argmax())

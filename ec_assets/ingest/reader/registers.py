@@ -59,10 +59,25 @@ def energy_between(instants: NDArray, values: NDArray, meter: str, log: Log) -> 
     largest = np.maximum.accumulate(np.append(0, up))[:-1]
     leaps = (count >= 4) & (rises * count > 1000 * total) & (rises > 100 * largest)
     leaps |= (count >= _KNOWN_RISES) & (rises > 30 * largest)
+    leaps |= (count >= 2 * _KNOWN_RISES) & (rises > 10 * largest)
 
     if (broken := falls | returns | leaps).any():
         first = f"{quote(meter)} at {show(instants[broken.argmax()])}"
         log.warn(
             "Intervals in which a register was reset or replaced are left out.", broken.sum(), first
         )
+    _report_lone_rises(instants, np.where(broken, 0, up), meter, log)
     return np.where(broken, np.nan, rises)
+
+
+def _report_lone_rises(instants: NDArray, rises: NDArray, meter: str, log: Log) -> None:
+    """A smaller leap cannot be told from a peak of load."""
+    if np.count_nonzero(rises) < _KNOWN_RISES / 2:
+        return
+    if (lone := rises > 3 * np.partition(rises, -3)[-3]).any():
+        log.warn(
+            "A register's rise far above its others is read as load. If the meter was changed "
+            "there, blank the new meter's first reading.",
+            lone.sum(),
+            f"{quote(meter)} at {show(instants[lone.argmax()])}",
+        )

@@ -9,10 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
 import pyarrow as pa
 
 from ec_assets.errors import InputError
-from ec_assets.ingest.options import FileOptions
+from ec_assets.ingest.options import FileOptions, WeatherOptions
 from ec_assets.ingest.reader.containers import NoTable, Part, parts
 from ec_assets.ingest.reader.day_rows import one_reading_a_row
 from ec_assets.ingest.reader.log import Log, NeedsOption, listing, quote
@@ -50,6 +51,8 @@ def read_tables(
     for found in _tables(path, options, log):
         with naming(found.part):
             table = one_reading_a_row(found, options.stamp, log)
+            if isinstance(options, WeatherOptions):
+                table = _without_current_weather(table, log)
             when = find_time_columns(table, options)
             if when and when.has_times and len(table.lines) > 1:
                 results.append(read(table, when))
@@ -71,6 +74,15 @@ def read_tables(
     if not results:
         raise NoTable(_NO_TABLE)
     return results
+
+
+def _without_current_weather(table: Table, log: Log) -> Table:
+    """Open-Meteo puts the present moment above the series, under a header that may be the same."""
+    if not table.preamble.zone or np.diff(table.lines[:3]).tolist() != [3, 1]:
+        return table
+    log.warn("A lone row above the series, such as the current weather, is skipped.")
+    columns = [replace(column, cells=column.cells[1:]) for column in table.columns]
+    return replace(table, columns=columns, lines=table.lines[1:])
 
 
 @contextmanager

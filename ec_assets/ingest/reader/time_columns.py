@@ -68,6 +68,9 @@ def find_time_columns(table: Table, options: FileOptions) -> TimeColumns | None:
         return None
     stamp, end = _pick(stamps)
     kinds |= usable
+    if not stamp.clock:  # beside whole stamps, numbers under "A" or "Quarter" may be a meter's
+        taken = (*stamp.columns, *issued, *(end.columns if end else ()))
+        kinds = {c: kind for c, kind in kinds.items() if c in taken or not _may_be_meter(c)}
     rest = [column for column in table.columns if column not in kinds and column not in parts]
     about_time = [
         column
@@ -92,6 +95,11 @@ def find_time_columns(table: Table, options: FileOptions) -> TimeColumns | None:
         [column for column in rest if column not in (*suffix, zone, duration)],
         bool(stamp.clock) or kinds.get(stamp.date[0]) == "stamp",
     )
+
+
+def _may_be_meter(column: Column) -> bool:
+    number = re.fullmatch(r"\d{1,7}(?:[.,]\d+)?(?:e0)?", column.first)
+    return bool(number) and not column.says.has("time", "date", "hour", "issued")
 
 
 def _with_chosen(

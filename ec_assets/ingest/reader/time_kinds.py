@@ -64,7 +64,8 @@ def _kind(column: Column) -> Kind | None:
     ):
         return kind
     if not says.has(*TIMES):
-        return "clock" if all(map(_DOTTED_CLOCK.fullmatch, column.sample or [""])) else None
+        dotted = len(column.sample) > 1 and all(map(_DOTTED_CLOCK.fullmatch, column.sample))
+        return "clock" if dotted else None
     counts = says.has("hour", "minute", "period", "time") and not says.has(*MEASURES)
     return "clock" if counts and _mostly(_LOOSE_CLOCK.fullmatch, column) else None
 

@@ -9,9 +9,9 @@ from ec_assets.ingest.options import MeterOptions
 from ec_assets.ingest.reader import cells
 from ec_assets.ingest.reader.log import NeedsOption, listing, quote
 from ec_assets.ingest.reader.table import Column
-from ec_assets.ingest.reader.words import DIRECTIONS, MEASURES, TIMES, Phrase, is_obis, phrase
+from ec_assets.ingest.reader.words import DIRECTIONS, IDS, MEASURES, TIMES, Phrase, is_obis, phrase
 
-PLAIN_NAMES = ("load", "demand")  # these say what is measured, but serve as names too
+PLAIN_NAMES = ("load", "demand", "sale", "sales")  # what is measured, but names too
 
 _NOT_LOAD = re.compile(r"^(?:tarif+[ae]?|tarief|rate)$|peak.(?:demand|power|load)", re.I)
 _BOOKKEEPING = ("status", "calendar", "duration", "unit", "kind")
@@ -28,7 +28,8 @@ def holds_numbers(column: Column) -> bool:
 def is_counter(column: Column) -> bool:
     """Row numbers, as pandas and spreadsheets add them."""
     says = column.says
-    if not (column.first.isdecimal() and (says.only("counter", "id") or says.text == "Unnamed: 0")):
+    named = says.only("counter", "id") and (says.has("counter", "id") or not says.words)
+    if not (column.first.isdecimal() and (named or says.text == "Unnamed: 0")):
         return False
     head = [str(cell) for cell in column.cells[:20].to_pylist()]
     steps = np.diff([int(text[:18]) for text in head if text.isdecimal()])
@@ -64,12 +65,44 @@ def is_load(says: Phrase) -> bool:
     )
 
 
-def value_columns(numeric: list[Column], long: bool, options: MeterOptions) -> list[Column]:
-    """`long` says that other columns name each row's meter or kind."""
+def is_bookkeeping(column: Column) -> bool:
+    """Codes and counts, by its name and by its numbers: "Source" with fractions is neither."""
+    fractions = sum(bool(re.search(r"[.,]\d*[1-9]", text)) for text in column.sample)
+    return fractions <= 2 and column.says.only(*_BOOKKEEPING, *TIMES, "id")
+
+
+def is_the_reading(column: Column) -> bool:
+    """Whether it is called "value" or the like. "State" may be a place."""
+    return column.says.nameless and column.says.has("value") and column.name.lower() != "state"
+
+
+def are_mere_names(columns: list[Column]) -> bool:
+    """Whether all hold numbers, none is marked as the reading or by a unit, and one is a place."""
+    if any(stated_unit(c) or is_the_reading(c) or not holds_numbers(c) for c in columns):
+        return False
+    others = [c for c in columns if not c.says.has(*MEASURES, "total", "tariff")]
+    places = [c for c in others if is_load(c.says) and not c.says.only("id", "account", "point")]
+    return any(not c.says.only(*IDS) for c in places) or len(places) > 1
+
+
+def _could_be_place(column: Column) -> bool:
+    """As "Max", "Mo" and "Source" could, among other places."""
+    says = column.says
+    coded = says.only(*_BOOKKEEPING, *TIMES) and not (says.has("time", "hour") or says.foreign_unit)
+    return column.name.lower() in ("min", "max") or (coded and not is_bookkeeping(column))
+
+
+def value_columns(
+    numeric: list[Column], long: bool, bare: bool, options: MeterOptions
+) -> list[Column]:
+    """`long`: other columns name each row's meter or kind. `bare`: headers are mere names."""
     numeric = [column for column in numeric if not is_counter(column)]
     if not numeric:
         raise InputError("no column holds numbers beside the times. Export it again with readings.")
     loads = [c for c in numeric if is_load(c.says) and not (c.note and phrase(c.note).foreign_unit)]
+    if bare and not (len(loads) == 1 and loads[0].says.only()):  # not "min", "mean" and "max"
+        meters = {*loads, *filter(_could_be_place, numeric)}
+        loads = [column for column in numeric if column in meters]
     if not loads:
         names = [column.name for column in numeric]
         problem = f"none of its columns looks like active power or energy: {listing(names)}."
@@ -97,7 +130,7 @@ def _beside_the_reading(loads: list[Column], long: bool, given: str | None) -> l
     measured = [
         column
         for column in loads
-        if column.says.nameless and (long or stated_unit(column) or column.says.has("value"))
+        if is_the_reading(column) or (column.says.nameless and (long or stated_unit(column)))
     ]
     if measured:
         kept = [c for c in measured if stated_unit(c)] or measured

@@ -51,17 +51,17 @@ WORDS = {
     "import": """import imports imported offtake withdrawal delivered purchased bezug bezogen
         entnahme soutirage soutiree prelevement afname levering geleverd prelievo prelevata
         importada importacion ae uttak uttag kopt osto pobor pobrana odber
-        buy bought drawn inflow""",
+        buy bought drawn inflow purchase purchases fwd forward""",
     "export": """export exports exported injection injected feedin received returned surplus sold
         einspeisung einspeise eingespeist rucklieferung ruckspeisung uberschuss injectee injectie
         teruglevering teruggeleverd invoeding immissione immessa exportada exportacion vertida
         vertido excedente excedentes inyeccion injecao as innmating inmatning eksport sald myynti
-        oddanie oddana dodavka sell outflow reverse""",
+        oddanie oddana dodavka sell outflow reverse rev""",
     "consumption": """consumption consumed usage use used verbrauch consommation conso cons verbruik
         consumo consumi consumida forbruk forbrug forbrukning kulutus zuzycie spotreba""",
     "production": """production produced generation generated erzeugung produktion prod productie
         opwek opwekking produzione generacion produccion producao produksjon tuotanto vyroba""",
-    "supply": "lieferung abgabe supply supplied",  # in either direction, by who is speaking
+    "supply": "lieferung abgabe supply supplied sale sales",  # either way, by who is speaking
     "net": "net netto saldo nette neto",
     "register": """register cumulative cumulated accumulated counter index odometer stand kumuliert
         cumul cumulee cumulatief lettura acumulado stallning lukema""",
