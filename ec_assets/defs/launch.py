@@ -96,6 +96,8 @@ def _first_failure(result: dg.ExecuteInProcessResult) -> Exception:
             is_input = plain.metadata["cause"].value == "input"
             return (InputError if is_input else RunFailed)(plain.description)
         cause = failure.error and (failure.error.cause or failure.error)
+        if cause and cause.cls_name == dg.DagsterExecutionInterruptedError.__name__:
+            break
         return RunFailed(
             f"{event.step_key} failed: {cause.message.strip() if cause else 'no reason given'}\n"
             f"Stored results are intact. `ec-assets ui` has the details, in run {result.run_id}."
