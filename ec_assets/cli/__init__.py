@@ -22,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (demo, init, inspect, run, update, ui, scores, report, export, import_rolle):
-    app.command()(command)
+    app.command(short_help=str(command.__doc__).splitlines()[0])(command)
 
 
 @app.callback(invoke_without_command=True)
