@@ -20,12 +20,13 @@ from ec_assets.models.forecasting import forecast_days
 from ec_assets.models.history import Array, Record
 from ec_assets.models.registry import build_model
 
-MODELS = ["ec-auto", "lightgbm", "openstef-xgboost", "openstef-gblinear", "ec-ise", "qr", "naive"]
+PEERS = ["lightgbm", "lightgbm-relative", "openstef-xgboost", "openstef-gblinear"]
+MODELS = ["ec-auto", *PEERS, "ec-ise", "qr", "naive"]
 
 
 def backtest(model: str, case: Case, record: Record, days: list[date]) -> Iterable[Array]:
-    if model == "lightgbm":
-        return lightgbm_days(record, days)
+    if model.startswith("lightgbm"):
+        return lightgbm_days(record, days, relative=model == "lightgbm-relative")
     if model.startswith("openstef-"):
         return openstef_days(model.removeprefix("openstef-"), case.data, record, days)
     forecasts = forecast_days(build_model(model, record.clock.step), record, days)

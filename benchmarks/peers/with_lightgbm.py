@@ -15,11 +15,12 @@ SETTINGS = {"objective": "quantile", "learning_rate": 0.07, "num_threads": 1, "v
 TREES = 200
 
 
-def lightgbm_days(record: Record, days: list[date]) -> Iterator[Array]:
+def lightgbm_days(record: Record, days: list[date], relative: bool) -> Iterator[Array]:
+    """Trees cannot leave the range they were trained on, which a `relative` target helps with."""
     fitted = date.min
     for day in days:
         history = record.view(day, LOOKBACK_DAYS)
-        base, inputs = _inputs(history)
+        base, inputs = _inputs(history, relative)
         if (day - fitted).days >= REFIT_DAYS:
             fitted, models = day, _train(inputs, history.load - base)
         change = np.column_stack([model.predict(inputs[history.row]) for model in models])
@@ -32,11 +33,8 @@ def _train(inputs: Array, target: Array) -> list[lightgbm.Booster]:
     return [lightgbm.train({**SETTINGS, "alpha": level}, data, TREES) for level in PEER_LEVELS]
 
 
-def _inputs(history: History) -> tuple[Array, Array]:
-    """The last week's mean of each slot, and the (days, slots, inputs) table.
-
-    Trees cannot leave the range they were trained on, so load is taken relative to that mean.
-    """
+def _inputs(history: History, relative: bool) -> tuple[Array, Array]:
+    """What load is measured from (last week's mean, or zero), and the (days, slots, inputs)."""
     slots, cutoff = history.slots, history.cutoff_slot
     slot = np.arange(slots)
 
@@ -64,8 +62,9 @@ def _inputs(history: History) -> tuple[Array, Array]:
     def at_cutoff(table: Array) -> Array:
         return back(table, 1)[:, [cutoff - 1]]
 
-    base = week(history.load)
-    columns = [base, *(lag - base for lag in lags(history.load))]
+    level = week(history.load)
+    base = level if relative else np.zeros(level.shape)
+    columns = [level, *(lag - base for lag in lags(history.load))]
     columns += [at_cutoff(trailing(history.load - base, hours)) for hours in (1, 24)]
     for values in history.weather.values():
         columns += [values, trailing(values, 3), trailing(values, 24), *lags(values)]
