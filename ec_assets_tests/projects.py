@@ -35,7 +35,7 @@ def synthetic_data(first="2023-08-20", last="2023-11-05", meters=("a", "b", "c")
     return pd.DataFrame(load, index).round(3), weather.round(2)
 
 
-def write_project(folder, load, weather=None, models=("naive",), tables=""):
+def write_project(folder, load, weather=None, models=("naive",), tables="", compute="workers = 1"):
     (folder / "meters").mkdir(parents=True, exist_ok=True)
     load.to_csv(folder / "meters/load.csv")
     config = f"""
@@ -52,7 +52,7 @@ unit = "kW"
         (folder / "weather").mkdir(exist_ok=True)
         weather.to_csv(folder / "weather/weather.csv")
         config += '[[weather]]\nfiles = "weather/*.csv"\n'
-    (folder / "ec.toml").write_text(config + tables)
+    (folder / "ec.toml").write_text(f"{config}{tables}\n[compute]\n{compute}\n")
     return folder
 
 

@@ -52,7 +52,7 @@ class Daemon:
 def test_days_across_a_clock_change_with_a_late_and_a_corrected_file(tmp_path):
     load, weather = synthetic_data()
     load = load.tz_convert(ZONE)
-    write_project(tmp_path, load[:"2023-10-26 09:00"], weather, ["ec-auto", "qr"], TREE)
+    write_project(tmp_path, load[:"2023-10-26 09:00"], weather, ["ec-auto", "naive"], TREE)
     daemon = Daemon(tmp_path)
 
     def deliver(day, extra=0):

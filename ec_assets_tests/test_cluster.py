@@ -17,11 +17,11 @@ from ec_assets_tests.projects import (
     write_project,
 )
 
-MODELS, DAYS = ["ec-auto", "ec-rot2", "qr"], ("2023-10-29", "2023-10-30")
+MODELS, DAYS = ["ec-auto", "ec-rot2", "naive"], ("2023-10-29", "2023-10-30")
 
 
 def project_with(folder, compute):
-    return write_project(folder, *synthetic_data(), MODELS, f"{TREE}[compute]\n{compute}")
+    return write_project(folder, *synthetic_data(), MODELS, TREE, compute)
 
 
 @pytest.fixture(scope="module")

@@ -83,7 +83,7 @@ def test_forecasts_say_what_was_amiss_and_a_dead_meter_stops_nothing(tmp_path):
     load.loc["2023-11-01":, "late"] = load.loc[:"2023-10-18", "young"] = np.nan
     load.loc["2023-09-20":, "dead"] = load["empty"] = np.nan
     load["flat"] = 0.0
-    write_project(tmp_path, load, weather, ["ec-auto", "qr"])
+    write_project(tmp_path, load, weather, ["ec-auto"])
     assert "late: " in run(tmp_path, "2023-11-04").err
     rows = query(tmp_path, "FROM forecasts WHERE model = 'ec-auto'")
     assert dict(zip(rows["node"], rows["quality"], strict=True)) == {

@@ -20,7 +20,7 @@ def ui(
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port on loopback.")] = 3000,
 ) -> None:
     """Serve the Dagster UI, and run the daily schedule and the file sensor until stopped."""
-    from ec_assets.defs.launch import open_instance
+    from ec_assets.defs.instance import open_instance
     from ec_assets.pipeline.runtime import Runtime
     from ec_assets.project import PROJECT_VARIABLE, Project
 

@@ -1,32 +1,17 @@
 """Run a job in this process, recorded in the project's own Dagster instance."""
 
-import shutil
-import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+import uuid
 from dataclasses import dataclass
 from datetime import date
 
 import dagster as dg
-from sqlalchemy.exc import DBAPIError
 
 from ec_assets.defs.checks import ERROR
+from ec_assets.defs.instance import event_log_kept_open, explaining_history_faults, open_instance
 from ec_assets.defs.location import build_definitions
 from ec_assets.errors import InputError, RunFailed
 from ec_assets.pipeline.sources import Progress
 from ec_assets.project import Project
-from ec_assets.store.files import UNFINISHED, write_bytes
-
-_INSTANCE_SETTINGS = b"""\
-telemetry:
-  enabled: false
-nux:  # the newsletter dialog
-  enabled: false
-# Runs take turns at the store anyway, and a killed one would hold its place here for ever.
-concurrency:
-  runs:
-    max_concurrent_runs: -1
-"""
 
 
 @dataclass(frozen=True)
@@ -34,32 +19,6 @@ class FailedCheck:
     is_error: bool
     complaint: str
     lines: tuple[str, ...]
-
-
-def open_instance(project: Project) -> dg.DagsterInstance:
-    home = project.dagster_home
-    with project.store.locked() if not home.exists() else nullcontext():
-        if not home.exists():
-            # Built aside: Dagster cannot open databases whose creation was cut short.
-            aside = home.with_name(home.name + UNFINISHED)
-            shutil.rmtree(aside, ignore_errors=True)
-            write_bytes(aside / "dagster.yaml", _INSTANCE_SETTINGS)
-            with dg.DagsterInstance.from_config(str(aside)) as instance:
-                instance.get_run_ids(limit=1)  # they are created on first use
-            aside.rename(home)
-    return dg.DagsterInstance.from_config(str(home))
-
-
-@contextmanager
-def _explaining_history_faults(project: Project) -> Iterator[None]:
-    try:
-        yield
-    except (DBAPIError, sqlite3.Error) as error:
-        raise RunFailed(
-            f"Dagster cannot write its run history in {project.dagster_home}: "
-            f"{getattr(error, 'orig', error)}. Stored results are intact. Check the free space and "
-            "run again; if the history is damaged, delete that folder."
-        ) from None
 
 
 def launch(
@@ -71,10 +30,16 @@ def launch(
         "dagster/asset_partition_range_end": last.isoformat(),
     }
     definition = build_definitions(project, progress).resolve_job_def(job)
-    with _explaining_history_faults(project), open_instance(project) as instance:
+    run_id = str(uuid.uuid4())
+    with (
+        explaining_history_faults(project),
+        open_instance(project) as instance,
+        event_log_kept_open(instance, run_id),
+    ):
         result = definition.execute_in_process(
             run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
             instance=instance,
+            run_id=run_id,
             partition_key=first.isoformat() if first == last else None,
             tags=None if first == last else tags,
             raise_on_error=False,

@@ -1,16 +1,14 @@
 """The Dagster definitions of one project."""
 
-import sqlite3
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
 from datetime import date
-from pathlib import Path
 
 import dagster as dg
 
 from ec_assets.defs.assets import FORECASTING, UPDATING
 from ec_assets.defs.automation import FORECAST_JOB, UPDATE_JOB, daily_forecast, new_files
+from ec_assets.defs.instance import event_log_kept_open
 from ec_assets.defs.step import plain_failures
 from ec_assets.pipeline.runtime import Runtime, no_progress
 from ec_assets.pipeline.sources import Progress, days_in, manifest
@@ -31,7 +29,8 @@ def build_definitions(project: Project, progress: Progress = no_progress) -> dg.
     def runtime(context: dg.InitResourceContext) -> Iterator[Runtime]:
         with plain_failures():
             current = Project.find(project.folder)
-        with _event_log_kept_open(context), Runtime(current, progress) as running:
+        run_id = context.run.run_id if context.run else None
+        with event_log_kept_open(context.instance, run_id), Runtime(current, progress) as running:
             yield running
 
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies
@@ -54,18 +53,3 @@ def build_definitions(project: Project, progress: Progress = no_progress) -> dg.
         # A process for each step would cost seconds; the assets run their own workers.
         executor=dg.in_process_executor,
     )
-
-
-@contextmanager
-def _event_log_kept_open(context: dg.InitResourceContext) -> Iterator[None]:
-    """Halves the bookkeeping of a backfill.
-
-    Dagster connects anew for each event, and SQLite syncs whenever its last connection closes.
-    """
-    with ExitStack() as stack:
-        if context.instance and context.run and context.instance.is_persistent:
-            logs = Path(context.instance.root_directory, "history", "runs")
-            for path in filter(Path.exists, [logs / "index.db", logs / f"{context.run.run_id}.db"]):
-                connection = stack.enter_context(closing(sqlite3.connect(path, timeout=30)))
-                connection.execute("SELECT count(*) FROM sqlite_master").fetchall()
-        yield

@@ -17,7 +17,7 @@ from ec_assets.pipeline.cluster import Cluster
 
 Result = TypeVar("Result")
 
-WORTH_A_POOL = 3.0  # seconds of work; starting the processes takes about half of that
+WORTH_A_POOL = 1.0  # seconds of work, about what starting the processes takes
 
 
 def single_threaded(function: Callable[..., Result], arguments: tuple) -> Result:

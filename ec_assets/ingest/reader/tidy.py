@@ -124,7 +124,8 @@ def _parse(
         delimiter=separator,
         quote_char=quoted and '"',
         ignore_empty_lines=False,
-        invalid_row_handler=on_odd_line,
+        # Arrow prints a traceback if a line that it hands over has stray bytes.
+        invalid_row_handler=on_odd_line if encoding.errors == "strict" else None,
     )
     batches, count = [], 0
     with part.open() as stream:
