@@ -97,4 +97,5 @@ def _solve(design: Array, y: Array, level: float, pull: Array) -> Array:
     unit = max(np.abs(y).mean(), 1e-9)
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         model = QuantReg(np.append(y / unit, [far, -3 * far]), rows, hasconst=False)
-        return unit * model.fit(0.5, vcov="iid", p_tol=TOLERANCE, max_iter=200).params
+        cheapest_errors = {"vcov": "iid", "bandwidth": "chamberlain"}  # they are not used
+        return unit * model.fit(0.5, p_tol=TOLERANCE, max_iter=200, **cheapest_errors).params

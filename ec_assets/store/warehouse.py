@@ -95,9 +95,9 @@ def _log(path: Path) -> Path:
 
 def _connect(path: Path) -> duckdb.DuckDBPyConnection:
     # An older storage version lets analysts open the file with the DuckDB they have.
-    config = {"storage_compatibility_version": "v1.0.0", "memory_limit": "1GB"}
-    db = duckdb.connect(path, config={**config})
-    db.execute("SET enable_progress_bar = false")
+    db = duckdb.connect(path, config={"storage_compatibility_version": "v1.0.0"})
+    # Each thread buffers a group of wide rows, so the two limits go together.
+    db.execute("SET threads = 2; SET memory_limit = '600MB'; SET enable_progress_bar = false")
     return db
 
 
