@@ -1,5 +1,7 @@
 """The `ec-assets` command. Commands import the heavy modules themselves, to keep `--help` quick."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -34,6 +36,9 @@ def _about(version: Annotated[bool, typer.Option("--version", help="Show it.")] 
 
 
 def main() -> None:
+    # The imports leave many objects that never die; do not scan them so often, nor at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except InputError as error:

@@ -31,6 +31,8 @@ def build_definitions(project: Project, progress: Progress = no_progress) -> dg.
             current = Project.find(project.folder)
         run_id = context.run.run_id if context.run else None
         with event_log_kept_open(context.instance, run_id), Runtime(current, progress) as running:
+            if context.run and context.run.job_name == FORECAST_JOB:
+                running.expect_forecasts()
             yield running
 
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies

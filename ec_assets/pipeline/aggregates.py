@@ -32,7 +32,7 @@ def write_aggregates(runtime: Runtime, days: list[date]) -> None:
         for period in periods(runtime, panel, model, chunk)
     )
     by_day: dict[date, list[tuple[Columns, ...]]] = {}
-    for results in runtime.workers.map(_aggregate_period, tasks):
+    for results in runtime.workers.map(_aggregate_period, tasks, large=True):
         for day, tables in results.items():
             by_day.setdefault(day, []).append(tables)
             if len(by_day[day]) == len(project.models):

@@ -5,16 +5,20 @@ from contextlib import contextmanager
 from datetime import date
 from typing import Self
 
+import pyarrow as pa
+
 from ec_assets.models.forecasting import check_within_data, forecastable
 from ec_assets.models.series import record_span
 from ec_assets.pipeline.load import build_tree, reading_days
 from ec_assets.pipeline.panel import Panel, read_panel
-from ec_assets.pipeline.sources import Progress, find_files, update_sources
+from ec_assets.pipeline.sources import Progress, find_files, manifest, names_in, update_sources
 from ec_assets.pipeline.workers import Workers
 from ec_assets.project import Project
 from ec_assets.store.files import digest
 from ec_assets.store.fits import Plan
 from ec_assets.store.warehouse import publish
+
+METERS_WORTH_A_POOL = 8
 
 
 def no_progress(what: str, done: int, total: int) -> None:
@@ -46,8 +50,13 @@ class Runtime:
         """Hold the store for one step, and mirror its result in the warehouse."""
         with self.locked():
             yield
+            pa.default_memory_pool().release_unused()  # or each step's peak adds to the next
             self.progress("Updating the warehouse", 0, 1)
             publish(self.project.store, self.project.warehouse)
+
+    def expect_forecasts(self) -> None:
+        if len(names_in(manifest(self.project, "meters"))) >= METERS_WORTH_A_POOL:
+            self.workers.start_early("ec_assets.pipeline.aggregates")
 
     def read_meters(self) -> None:
         """Before a run: the readings decide which partitions exist, and which days make sense."""

@@ -20,7 +20,7 @@ from ec_assets.store.fits import Plan, Tuning, fit_key
 Part = Literal["copula", "benchmark"]  # two assets write the forecasts, each to its own file
 
 MAX_CHUNK_DAYS = 56
-MAX_CHUNK_STEPS = 250_000  # of all nodes and models; 100 MB of quantiles
+MAX_CHUNK_STEPS = 170_000  # of all nodes and models; 70 MB of quantiles
 
 
 def part_of(model: str) -> Part:

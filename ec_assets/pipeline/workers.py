@@ -1,5 +1,6 @@
 """Run pure functions in this process, in local processes, or on a Dask cluster."""
 
+import importlib
 import os
 import signal
 import threading
@@ -49,14 +50,16 @@ class Workers:
         self._worked = 0.0
         self._pool: Pool | None = None
 
-    def map(self, function: Callable[..., Result], tasks: Iterable[tuple]) -> Iterator[Result]:
+    def map(
+        self, function: Callable[..., Result], tasks: Iterable[tuple], large: bool = False
+    ) -> Iterator[Result]:
         """Results in order. Tasks are drawn as workers get free, which bounds the memory."""
         pending: deque[Callable[[], Result]] = deque()
         for arguments in tasks:
             job = partial(single_threaded, function, arguments)
             if pool := self.pool():
                 pending.append(pool.submit(job))
-                if len(pending) >= 3 * pool.size:
+                if len(pending) > (pool.size if large else 3 * pool.size):
                     yield pending.popleft()()
             else:
                 began = time.process_time()
@@ -73,6 +76,13 @@ class Workers:
         elif self._pool is None and self._size > 1 and self._worked > WORTH_A_POOL:
             self._pool = _Processes(self._size)
         return self._pool
+
+    def start_early(self, module: str) -> None:
+        """For a run that is sure to need local processes: they import while it reads its files."""
+        if self._size > 1 and not self._settings.scheduler:
+            self._pool = _Processes(self._size)
+            for _ in range(self._size):
+                self._pool.submit(partial(single_threaded, _load, (module,)))
 
     def close(self) -> None:
         if self._pool is not None:
@@ -93,6 +103,10 @@ class _Processes:
 
     def close(self) -> None:
         self._executor.shutdown(kill_workers=True)
+
+
+def _load(module: str) -> None:
+    importlib.import_module(module)
 
 
 def _die_with(parent: int) -> None:
