@@ -41,7 +41,7 @@ with Runtime(Project.find(Path(sys.argv[1]))) as runtime, runtime.writing():
 @dataclass(frozen=True)
 class Cost:
     seconds: float
-    gigabytes: float  # the peak over the process and its workers together
+    gigabytes: float  # the peak over the process and its workers, shared pages counted once
 
 
 def measure(label: str, *command: object) -> Cost:
@@ -51,8 +51,8 @@ def measure(label: str, *command: object) -> Cost:
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
-            time.sleep(0.1)
+                peak = max(peak, sum(member.memory_full_info().pss for member in family))
+            time.sleep(0.25)
         if process.returncode:
             log.seek(0)
             sys.exit(log.read())

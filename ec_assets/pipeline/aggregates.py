@@ -20,6 +20,7 @@ from ec_assets.store.blocks import Blocks, step_labels
 from ec_assets.store.tables import OUTLOOK_PERCENTS
 
 TABLES = ("aggregates", "decisions", "daily_outlook")
+LARGE_TREE = 100  # nodes; a year of their errors is 14 MB a task
 Columns = dict[str, Any]
 
 
@@ -31,8 +32,9 @@ def write_aggregates(runtime: Runtime, days: list[date]) -> None:
         for model in project.models
         for period in periods(runtime, panel, model, chunk)
     )
+    large = len(panel.tree.nodes) > LARGE_TREE
     by_day: dict[date, list[tuple[Columns, ...]]] = {}
-    for results in runtime.workers.map(_aggregate_period, tasks, large=True):
+    for results in runtime.workers.map(_aggregate_period, tasks, large):
         for day, tables in results.items():
             by_day.setdefault(day, []).append(tables)
             if len(by_day[day]) == len(project.models):

@@ -53,13 +53,16 @@ class Workers:
     def map(
         self, function: Callable[..., Result], tasks: Iterable[tuple], large: bool = False
     ) -> Iterator[Result]:
-        """Results in order. Tasks are drawn as workers get free, which bounds the memory."""
+        """Results in order. Tasks are drawn as workers get free, which bounds the memory.
+
+        `large` tasks get no queue.
+        """
         pending: deque[Callable[[], Result]] = deque()
         for arguments in tasks:
             job = partial(single_threaded, function, arguments)
             if pool := self.pool():
                 pending.append(pool.submit(job))
-                if len(pending) > (pool.size if large else 3 * pool.size):
+                if len(pending) >= pool.size * (1 if large else 3):
                     yield pending.popleft()()
             else:
                 began = time.process_time()
