@@ -17,9 +17,9 @@ import pandas as pd
 from benchmarks.projects import command, copy_project
 from ec_assets.clock import days_between
 from ec_assets.evaluation.metrics import quantile_loss, variogram_score
-from ec_assets.hierarchy.aggregation import sum_up
-from ec_assets.hierarchy.reconciliation import reconcile
-from ec_assets.hierarchy.sampling import sample_quantiles
+from ec_assets.grid.joint.aggregation import sum_up
+from ec_assets.grid.joint.reconciliation import reconcile
+from ec_assets.grid.joint.sampling import sample_quantiles
 from ec_assets.pipeline.joint import periods
 from ec_assets.pipeline.panel import read_steps
 from ec_assets.pipeline.runtime import Runtime

@@ -10,10 +10,10 @@ from pydantic import ValidationError
 from ec_assets.clock import days_between, to_stamps
 from ec_assets.config import ForecastSettings, explain
 from ec_assets.errors import InputError
-from ec_assets.hierarchy.tree import suggestion
+from ec_assets.grid.tree import suggestion
 from ec_assets.models.base import QUANTILE_COLUMNS
 from ec_assets.models.forecasting import check_within_data, forecast_days
-from ec_assets.models.series import record_from_series, record_span
+from ec_assets.series import record_from_series, record_span
 
 
 def forecast(

@@ -8,14 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     BaseModel,
     ConfigDict,
-    Discriminator,
     Field,
-    Tag,
     ValidationError,
     field_validator,
     model_validator,
@@ -25,12 +23,11 @@ from pydantic_core import ErrorDetails
 from ec_assets.calendar import public_holidays
 from ec_assets.clock import Clock
 from ec_assets.errors import InputError
-from ec_assets.hierarchy.tree import check_hierarchy
-from ec_assets.ingest.open_meteo import OpenMeteoSource
-from ec_assets.ingest.options import MeterOptions, WeatherOptions
+from ec_assets.grid.tree import check_hierarchy
 from ec_assets.models.base import Model
 from ec_assets.models.registry import BUILT_IN, build_model
 from ec_assets.models.settings import CopulaSettings
+from ec_assets.sources.settings import SOURCE_SECTIONS, SOURCE_TAGS, MeterTable, WeatherTable
 
 CONFIG_NAME = "ec.toml"
 STEP_MINUTES = (5, 6, 10, 12, 15, 20, 30, 60)
@@ -53,14 +50,6 @@ class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class MeterSource(MeterOptions):
-    files: str = Field(min_length=1)
-
-
-class WeatherSource(WeatherOptions):
-    files: str = Field(min_length=1)
-
-
 class Prices(_Table):
     """What a unit of energy costs when the bid turns out too low (short) or too high (long)."""
 
@@ -76,11 +65,6 @@ class Limits(_Table):
 class Compute(_Table):
     workers: int | None = Field(default=None, ge=1, strict=True)
     scheduler: str | None = None
-
-
-def _weather_kind(table: Any) -> str:
-    located = isinstance(table, dict) and ("latitude" in table or "longitude" in table)
-    return "<service>" if located else "<files>"
 
 
 class ForecastSettings(_Table):
@@ -157,17 +141,18 @@ class ForecastSettings(_Table):
 
 class Config(ForecastSettings):
     synthetic: bool = False
-    meters: list[MeterSource] = Field(min_length=1)
-    weather: list[
-        Annotated[
-            Annotated[WeatherSource, Tag("<files>")] | Annotated[OpenMeteoSource, Tag("<service>")],
-            Discriminator(_weather_kind),
-        ]
-    ] = []
+    meters: list[MeterTable] = Field(min_length=1)
+    weather: list[WeatherTable] = []
     hierarchy: dict[str, list[str]] = {}
     prices: Prices = Prices()
     limits: dict[str, Limits] = {}
     compute: Compute = Compute()
+
+    @property
+    def named_nodes(self) -> set[str]:
+        """Every node that the config mentions."""
+        children = {child for names in self.hierarchy.values() for child in names}
+        return {*self.hierarchy, *children, *self.limits}
 
     @field_validator("hierarchy")
     @classmethod
@@ -201,9 +186,7 @@ def load_config(folder: Path) -> Config:
 
 
 _SECTIONS: dict[str, type[BaseModel]] = {
-    "meters": MeterSource,
-    "<files>": WeatherSource,
-    "<service>": OpenMeteoSource,
+    **SOURCE_SECTIONS,
     "model": CopulaSettings,
     "prices": Prices,
     "limits": Limits,
@@ -221,7 +204,7 @@ def explain(error: ErrorDetails) -> str:
     place = "".join(
         f"[{part + 1}]" if isinstance(part, int) else f".{part}"
         for part in location
-        if part not in ("<files>", "<service>")
+        if part not in SOURCE_TAGS
     ).removeprefix(".")
     match error["type"]:
         case "extra_forbidden":

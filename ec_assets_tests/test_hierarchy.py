@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from ec_assets.evaluation.metrics import variogram_score
-from ec_assets.hierarchy import decisions
-from ec_assets.hierarchy.aggregation import copula_samples, independent_samples, sums_from_level
-from ec_assets.hierarchy.dependence import error_ranks
-from ec_assets.hierarchy.reconciliation import reconcile
-from ec_assets.hierarchy.sampling import sample_quantiles
-from ec_assets.hierarchy.tree import Tree
+from ec_assets.grid.joint import decisions
+from ec_assets.grid.joint.aggregation import copula_samples, independent_samples, sums_from_level
+from ec_assets.grid.joint.dependence import error_ranks
+from ec_assets.grid.joint.reconciliation import reconcile
+from ec_assets.grid.joint.sampling import sample_quantiles
+from ec_assets.grid.tree import Tree
 from ec_assets.models.base import LEVELS
 
 Z = norm.ppf(LEVELS)

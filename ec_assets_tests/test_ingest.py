@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ec_assets.pipeline import sources
+from ec_assets.sources import files as sources
 from ec_assets_tests.projects import (
     TREE,
     assert_same,

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from ec_assets.hierarchy.tree import Tree
-from ec_assets.ingest.nodes import FLAGS, node_loads
+from ec_assets.grid.sums import FLAGS, node_loads
+from ec_assets.grid.tree import Tree
 
 STEPS = 24 * 60
 

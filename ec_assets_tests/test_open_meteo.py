@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from ec_assets.ingest import open_meteo
-from ec_assets.ingest.open_meteo import OpenMeteoSource, update_archive
-from ec_assets.ingest.options import WeatherOptions
-from ec_assets.ingest.reader import read_weather
+from ec_assets.reader import read_weather
+from ec_assets.reader.options import WeatherOptions
+from ec_assets.sources import open_meteo
+from ec_assets.sources.open_meteo import OpenMeteoSource, update_archive
 from ec_assets_tests.open_meteo_server import FORECAST_ERROR, OpenMeteoServer, observed
 
 NOW = datetime(2025, 3, 28, 8, 50, tzinfo=UTC)
@@ -244,6 +244,6 @@ def test_wrong_settings_are_refused(wrong):
 
 
 def test_reading_the_settings_imports_nothing_heavy():
-    code = "import sys, ec_assets.ingest.open_meteo; print(*sys.modules)"
+    code = "import sys, ec_assets.sources.open_meteo; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"requests", "pyarrow", "pandas"} & set(modules)

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ec_assets.ingest.quality import CONTEXT_DAYS, FLAGS, flag_readings
+from ec_assets.grid.flags import CONTEXT_DAYS, FLAGS, flag_readings
 
 DAY = 96
 HOURS = np.arange(80 * DAY) / 4

@@ -13,7 +13,7 @@ import pytest
 from PIL import Image
 
 from ec_assets.clock import DAY, Clock, days_between, to_stamps
-from ec_assets.hierarchy.tree import Tree
+from ec_assets.grid.tree import Tree
 from ec_assets.models.base import LEVELS, QUANTILE_COLUMNS
 from ec_assets.report import curves
 from ec_assets.report.fan_chart import fan_chart_png

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from ec_assets.calendar import build_calendar
 from ec_assets.clock import Clock
-from ec_assets.ingest.issues import UNSTAMPED, choose_issues
-from ec_assets.ingest.merge import merge_readings
-from ec_assets.ingest.readings import Readings
-from ec_assets.ingest.resample import resample_load, resample_weather
+from ec_assets.grid.resample import resample_load, resample_weather
+from ec_assets.grid.weather_issues import UNSTAMPED, choose_issues
+from ec_assets.reader.merge import merge_readings
+from ec_assets.reader.readings import Readings
 
 QUARTER = timedelta(minutes=15)
 HOUR = 3600

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ec_assets.clock import Clock, days_between
 from ec_assets.models.history import Array, Record
-from ec_assets.models.series import record_from_series, record_span
+from ec_assets.series import record_from_series, record_span
 
 LOOKBACK_DAYS = 1100
 

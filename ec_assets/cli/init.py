@@ -21,7 +21,7 @@ def init(
     """Write a commented ec.toml and the input folders. The settings fit the files already there."""
     from ec_assets.cli.inspect import validated
     from ec_assets.cli.scaffold import draft_project
-    from ec_assets.ingest.options import MeterOptions
+    from ec_assets.reader.options import MeterOptions
 
     given = validated(MeterOptions, {"timezone": timezone, "unit": unit})
     directory = directory.expanduser()

@@ -5,6 +5,7 @@ from datetime import date
 import dagster as dg
 
 from ec_assets.defs import checks, metadata
+from ec_assets.defs.inputs import raw_meters, raw_weather
 from ec_assets.defs.step import Outcome, step
 from ec_assets.pipeline import checks as offenders
 from ec_assets.pipeline.aggregates import write_aggregates
@@ -14,40 +15,10 @@ from ec_assets.pipeline.panel import project_calendar
 from ec_assets.pipeline.pictures import write_report
 from ec_assets.pipeline.runtime import Runtime, days_within_data
 from ec_assets.pipeline.scores import update_scores
-from ec_assets.pipeline.sources import update_sources
 from ec_assets.pipeline.tuning import Part, check_weather_columns, models_of, write_bandwidths
-from ec_assets.pipeline.weather import fetch_weather, update_weather
+from ec_assets.pipeline.weather import update_weather
 
-_FILE_CHECKS = [checks.FILES_READABLE, checks.READ_CLEANLY]
 _FORECAST_CHECKS = [checks.COMPLETE, checks.QUANTILES_ORDERED, checks.FULL_QUALITY]
-
-
-@step("inputs", checks=_FILE_CHECKS)
-def raw_meters(runtime: Runtime, days: list[date]) -> Outcome:
-    """The meter files as readings in UTC and kW. Only changed files are read, whatever the day."""
-    files = update_sources(runtime.project, "meters", runtime.progress)
-    return Outcome(
-        metadata.sources(runtime.project, files, "meters"),
-        offenders={
-            checks.FILES_READABLE: offenders.unreadable_files(files),
-            checks.READ_CLEANLY: offenders.reader_warnings(files),
-        },
-    )
-
-
-@step("inputs", checks=[*_FILE_CHECKS, checks.SERVICE_ANSWERED])
-def raw_weather(runtime: Runtime, days: list[date]) -> Outcome:
-    """The weather files, and the archive of the weather service if one is configured."""
-    failures = fetch_weather(runtime.project)
-    files = update_sources(runtime.project, "weather", runtime.progress)
-    return Outcome(
-        metadata.sources(runtime.project, files, "variables"),
-        offenders={
-            checks.FILES_READABLE: offenders.unreadable_files(files),
-            checks.READ_CLEANLY: offenders.reader_warnings(files),
-            checks.SERVICE_ANSWERED: failures,
-        },
-    )
 
 
 @step(

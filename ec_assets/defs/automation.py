@@ -8,9 +8,9 @@ import dagster as dg
 from ec_assets.clock import DAY
 from ec_assets.errors import InputError
 from ec_assets.pipeline.forecasts import issued_since_cutoff
-from ec_assets.pipeline.sources import inputs_version
-from ec_assets.pipeline.weather import weather_services
 from ec_assets.project import Project
+from ec_assets.sources.fetch import weather_services
+from ec_assets.sources.files import inputs_version
 
 FORECAST_JOB, UPDATE_JOB = "forecast", "update"
 FETCH_WINDOW = timedelta(minutes=20)

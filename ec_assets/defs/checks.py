@@ -30,11 +30,6 @@ class Check:
         )
 
 
-FILES_READABLE = Check("files_readable", ERROR, "Every file can be read.", "Unreadable files")
-READ_CLEANLY = Check("read_cleanly", WARN, "No row was left out or in doubt.", "Doubts about files")
-SERVICE_ANSWERED = Check(
-    "service_answered", WARN, "The weather service, if any, answered.", "Weather not fetched"
-)
 FILES_AGREE = Check("files_agree", WARN, "Overlapping files agree.", "Conflicting files")
 METERS_PLACED = Check(
     "meters_placed", WARN, "Every meter is in the hierarchy.", "Meters that count in no sum"

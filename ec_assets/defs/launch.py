@@ -10,8 +10,8 @@ from ec_assets.defs.checks import ERROR
 from ec_assets.defs.instance import event_log_kept_open, explaining_history_faults, open_instance
 from ec_assets.defs.location import build_definitions
 from ec_assets.errors import InputError, RunFailed
-from ec_assets.pipeline.sources import Progress
 from ec_assets.project import Project
+from ec_assets.sources.files import Progress
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from ec_assets.defs.step import Metadata
 from ec_assets.pipeline.comparison import compare
 from ec_assets.pipeline.load import build_tree
 from ec_assets.pipeline.pictures import fan_chart
-from ec_assets.pipeline.sources import SourceFile, days_in, names_in
 from ec_assets.project import Project
+from ec_assets.sources.files import SourceFile, days_in, names_in
 
 CHARTED_DAYS = 7  # the last of a range; a year of pictures would slow a backfill
 MAX_TABLE_ROWS = 300

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ec_assets.config import Config, Limits
-from ec_assets.hierarchy import decisions
-from ec_assets.hierarchy.aggregation import independent_samples, sums_from_level
-from ec_assets.hierarchy.reconciliation import reconcile
-from ec_assets.hierarchy.sampling import sample_quantiles
+from ec_assets.grid.joint import decisions
+from ec_assets.grid.joint.aggregation import independent_samples, sums_from_level
+from ec_assets.grid.joint.reconciliation import reconcile
+from ec_assets.grid.joint.sampling import sample_quantiles
 from ec_assets.models.forecasting import seeded
 from ec_assets.models.history import Array
 from ec_assets.pipeline.joint import DayForecast, Period, periods

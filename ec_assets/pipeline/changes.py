@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from datetime import date
 
 from ec_assets.clock import DAY, days_between
-from ec_assets.pipeline.sources import SourceFile, days_in
 from ec_assets.project import Project
+from ec_assets.sources.files import SourceFile, days_in
 from ec_assets.store.copies import BLOCK
 from ec_assets.store.files import digest
 

@@ -9,7 +9,6 @@ from ec_assets.clock import DAY, days_between
 from ec_assets.evaluation.summary import summarise
 from ec_assets.models.base import QUANTILE_COLUMNS
 from ec_assets.pipeline.load import build_tree
-from ec_assets.pipeline.sources import SourceFile
 from ec_assets.pipeline.tuning import Part, models_of
 from ec_assets.project import Project
 
@@ -17,18 +16,6 @@ RECENT_READING_DAYS = 7
 RECENT_SCORE_DAYS = 28
 MIN_SCORE_DAYS = 7
 DAILY_COVERAGE_SPREAD = 0.15  # a day's errors move together, so its coverage varies about this much
-
-
-def unreadable_files(files: list[SourceFile]) -> list[str]:
-    return [
-        file.error + (" Its earlier readings stay in use." if file.copy else "")
-        for file in files
-        if file.error
-    ]
-
-
-def reader_warnings(files: list[SourceFile]) -> list[str]:
-    return [f"{file.path}: {warning}" for file in files for warning in file.warnings]
 
 
 def unplaced_meters(project: Project) -> list[str]:

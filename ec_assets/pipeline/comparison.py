@@ -8,7 +8,7 @@ import pandas as pd
 
 from ec_assets.errors import InputError
 from ec_assets.evaluation.summary import summarise
-from ec_assets.hierarchy.tree import suggestion
+from ec_assets.grid.tree import suggestion
 from ec_assets.pipeline.load import build_tree
 from ec_assets.project import Project
 

@@ -14,14 +14,14 @@ import pyarrow.parquet as pq
 
 from ec_assets.clock import to_stamps
 from ec_assets.errors import InputError
-from ec_assets.hierarchy.reconciliation import reconcile
-from ec_assets.hierarchy.tree import suggestion
+from ec_assets.grid.joint.reconciliation import reconcile
+from ec_assets.grid.tree import suggestion
 from ec_assets.models.history import Array
 from ec_assets.pipeline.joint import PATHS, DayForecast, periods
 from ec_assets.pipeline.runtime import Runtime
-from ec_assets.pipeline.sources import manifest
 from ec_assets.pipeline.tuning import day_chunks
 from ec_assets.project import Project
+from ec_assets.sources.files import manifest
 from ec_assets.store.files import replacing
 from ec_assets.store.tables import SCHEMAS
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from ec_assets.clock import Grid
 from ec_assets.errors import InputError
-from ec_assets.hierarchy.aggregation import copula_samples
-from ec_assets.hierarchy.dependence import error_ranks
-from ec_assets.hierarchy.tree import Tree
+from ec_assets.grid.joint.aggregation import copula_samples
+from ec_assets.grid.joint.dependence import error_ranks
+from ec_assets.grid.tree import Tree
 from ec_assets.models.base import ERROR_DAYS
 from ec_assets.models.history import Array
 from ec_assets.pipeline.panel import Panel

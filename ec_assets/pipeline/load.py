@@ -1,31 +1,25 @@
 """The `load` table: every node on the project's steps, with flags."""
 
 from dataclasses import fields
-from datetime import date, datetime
-from zoneinfo import ZoneInfo
+from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ec_assets import __version__
-from ec_assets.clock import DAY, Grid
-from ec_assets.config import UNITS_PER_KW
+from ec_assets.clock import DAY
 from ec_assets.errors import InputError
-from ec_assets.hierarchy.tree import Tree, suggestion
-from ec_assets.ingest.merge import merge_readings
-from ec_assets.ingest.nodes import FLAGS, NodeLoad, context_days, node_loads
-from ec_assets.ingest.readings import Readings
-from ec_assets.ingest.resample import resample_load
+from ec_assets.grid.sums import FLAGS, NodeLoad, context_days, node_loads
+from ec_assets.grid.tree import Tree, suggestion
 from ec_assets.pipeline.changes import outdated_days
-from ec_assets.pipeline.sources import (
+from ec_assets.project import Project
+from ec_assets.sources.files import (
     Progress,
-    SourceFile,
     days_in,
     manifest,
     names_in,
-    read_series,
 )
-from ec_assets.project import Project
+from ec_assets.sources.meters import Meters
 from ec_assets.store.files import digest
 from ec_assets.store.partitions import repeated
 
@@ -71,7 +65,7 @@ def update_load(project: Project, progress: Progress) -> None:
     with outdated_days(project, "load", files, settings, context) as runs:
         for days in runs:
             grid = project.clock.grid(days[0] - context * DAY, days[-1])
-            meters = _Meters(project, files, days[0] - context * DAY, days[-1])
+            meters = Meters(project, files, days[0] - context * DAY, days[-1])
             loads: dict[str, dict[str, NDArray]] = {}
             written = slice(np.searchsorted(grid.row, context), None)
             for node, load in node_loads(tree, meters.on_grid, project.clock.step_seconds):
@@ -89,35 +83,6 @@ def update_load(project: Project, progress: Progress) -> None:
 
 def conflict_reports(project: Project) -> list[str]:
     return [text for _, text in project.store.note("conflicts").get("conflicts", [])]
-
-
-class _Meters:
-    """The meters' readings over some days, merged across files on demand."""
-
-    def __init__(self, project: Project, files: list[SourceFile], first: date, last: date) -> None:
-        self.project = project
-        self.grid: Grid = project.clock.grid(first, last)
-        self.series = read_series(project, "meters", files, first, last + DAY)
-        self.conflicts: dict[tuple[str | None, ...], str] = {}
-        # Steps after the project's last reading are no gaps yet.
-        ends = (piece.second_time[-1] for pieces in self.series.values() for _, piece in pieces)
-        self.end = max([*ends, *(file.span[1] for file in files if file.span)])
-
-    def on_grid(self, meter: str) -> tuple[NDArray[np.float64], NDArray[np.int16]]:
-        pieces, start = self.series.pop(meter, []), self.grid.start
-        if not pieces:
-            return np.full(len(start), np.nan), np.zeros(len(start), np.int16)
-        readings, conflicts = merge_readings([Readings(*piece) for _, piece in pieces])
-        for conflict in conflicts:
-            loser, winner = pieces[conflict.loser][0], pieces[conflict.winner][0]
-            when = datetime.fromtimestamp(conflict.first, ZoneInfo(self.project.config.timezone))
-            self.conflicts.setdefault(
-                (meter, loser.copy, winner.copy),
-                f'Conflict: {loser.path} and {winner.path} differ on meter "{meter}", first at '
-                f"{when:%Y-%m-%d %H:%M}. {winner.path} was modified later, so it wins.",
-            )
-        kw, overhang = resample_load(readings, start, self.project.clock.step_seconds)
-        return kw * UNITS_PER_KW[self.project.config.unit], overhang
 
 
 def _write_days(

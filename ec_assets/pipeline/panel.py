@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from ec_assets.calendar import build_calendar
 from ec_assets.clock import Clock, Grid, days_between
-from ec_assets.hierarchy.tree import Tree
+from ec_assets.grid.tree import Tree
 from ec_assets.models.history import Array, Record, WeatherVariable
-from ec_assets.pipeline.sources import manifest, names_in
 from ec_assets.project import Project
+from ec_assets.sources.files import manifest, names_in
 from ec_assets.store.partitions import read_partition
 
 

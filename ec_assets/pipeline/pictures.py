@@ -6,13 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from ec_assets.clock import DAY, days_between, to_stamps
-from ec_assets.pipeline.checks import reader_warnings, unreadable_files
 from ec_assets.pipeline.load import build_tree, conflict_reports
 from ec_assets.pipeline.panel import read_steps
-from ec_assets.pipeline.sources import manifest
 from ec_assets.pipeline.tuning import part_of
 from ec_assets.project import Project
 from ec_assets.report.page import ReportContext, render_report
+from ec_assets.sources.files import manifest, reader_warnings, unreadable_files
 from ec_assets.store.blocks import Blocks
 from ec_assets.store.files import write_bytes
 

@@ -8,12 +8,12 @@ from typing import Self
 import pyarrow as pa
 
 from ec_assets.models.forecasting import check_within_data, forecastable
-from ec_assets.models.series import record_span
 from ec_assets.pipeline.load import build_tree, reading_days
 from ec_assets.pipeline.panel import Panel, read_panel
-from ec_assets.pipeline.sources import Progress, find_files, manifest, names_in, update_sources
 from ec_assets.pipeline.workers import Workers
 from ec_assets.project import Project
+from ec_assets.series import record_span
+from ec_assets.sources.files import Progress, find_files, manifest, names_in, update_sources
 from ec_assets.store.files import digest
 from ec_assets.store.fits import Plan
 from ec_assets.store.warehouse import publish

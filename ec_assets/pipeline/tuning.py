@@ -5,7 +5,7 @@ from datetime import date
 from typing import Literal
 
 from ec_assets.errors import InputError
-from ec_assets.hierarchy.tree import suggestion
+from ec_assets.grid.tree import suggestion
 from ec_assets.models.base import Fit, Model
 from ec_assets.models.forecasting import try_bandwidths, try_fit
 from ec_assets.models.history import History
@@ -13,8 +13,8 @@ from ec_assets.models.registry import BENCHMARKS
 from ec_assets.pipeline.changes import chunks
 from ec_assets.pipeline.panel import Panel
 from ec_assets.pipeline.runtime import Runtime
-from ec_assets.pipeline.sources import manifest, names_in
 from ec_assets.project import Project
+from ec_assets.sources.files import manifest, names_in
 from ec_assets.store.fits import Plan, Tuning, fit_key
 
 Part = Literal["copula", "benchmark"]  # two assets write the forecasts, each to its own file

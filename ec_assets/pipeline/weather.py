@@ -1,35 +1,17 @@
 """The `weather` table: every variable on the project's steps, as known at each day's cutoff."""
 
-from datetime import UTC, date, datetime
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
 
 from ec_assets import __version__
 from ec_assets.clock import DAY
-from ec_assets.ingest.issues import UNSTAMPED, Chosen, choose_issues
-from ec_assets.ingest.open_meteo import OpenMeteoSource, update_archive
+from ec_assets.grid.weather_issues import UNSTAMPED, Chosen, choose_issues
 from ec_assets.pipeline.changes import outdated_days
-from ec_assets.pipeline.sources import days_in, manifest, read_series
 from ec_assets.project import Project
+from ec_assets.sources.files import manifest, read_series
 from ec_assets.store.files import digest
-
-
-def weather_services(project: Project) -> list[OpenMeteoSource]:
-    return [source for source in project.config.weather if isinstance(source, OpenMeteoSource)]
-
-
-def fetch_weather(project: Project) -> list[str]:
-    """Update the archives of the configured services. Returns what went wrong."""
-    now = datetime.now(UTC)
-    first, _ = days_in(manifest(project, "meters"), project.clock) or (now.date(), None)
-    return [
-        warning
-        for source in weather_services(project)
-        for warning in update_archive(
-            source, project.weather_archive / source.place, first - DAY, now
-        )
-    ]
 
 
 def update_weather(project: Project) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import duckdb
 import jinja2
 
-from ec_assets.hierarchy.tree import unmetered
+from ec_assets.grid.tree import unmetered
 from ec_assets.report import summaries
 from ec_assets.report.curves import FLAGS, PERCENTS, encode_days, plan_window
 from ec_assets.report.results import Results

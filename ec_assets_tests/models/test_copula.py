@@ -13,7 +13,7 @@ from ec_assets.models.copula import CopulaModel
 from ec_assets.models.copula.density import conditional_density
 from ec_assets.models.copula.samples import Samples
 from ec_assets.models.forecasting import forecast_days
-from ec_assets.models.series import record_from_series, record_span
+from ec_assets.series import record_from_series, record_span
 from ec_assets_tests.models import literal
 from ec_assets_tests.models.synthetic import forecast, heated_load, history_of
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from ec_assets.errors import InputError
-from ec_assets.ingest.options import MeterOptions
-from ec_assets.ingest.reader import read_meters
+from ec_assets.reader import read_meters
+from ec_assets.reader.options import MeterOptions
 
 ZONE = "Europe/Vienna"
 WINTER, SPRING, AUTUMN = "2023-01-20", "2024-03-30", "2023-10-28"

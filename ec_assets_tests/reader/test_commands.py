@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from ec_assets.cli import app
 from ec_assets.config import load_config
 from ec_assets.errors import InputError
-from ec_assets.ingest.reader import read_meters
+from ec_assets.reader import read_meters
 from ec_assets_tests.reader.exports import (
     AUTUMN,
     SPRING,

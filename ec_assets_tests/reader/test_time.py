@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ec_assets.errors import InputError
-from ec_assets.ingest.options import MeterOptions
-from ec_assets.ingest.reader import read_meters
+from ec_assets.reader import read_meters
+from ec_assets.reader.options import MeterOptions
 from ec_assets_tests.reader.exports import (
     AUTUMN,
     SPRING,

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from ec_assets.errors import InputError
-from ec_assets.ingest.options import WeatherOptions
-from ec_assets.ingest.reader import read_weather
+from ec_assets.reader import read_weather
+from ec_assets.reader.options import WeatherOptions
 from ec_assets_tests.reader.exports import AUTUMN, ZONE, comma, readings, write
 
 TRUTH = readings(AUTUMN, 60)  # whose `kw` stands for degrees Celsius here

@@ -1,0 +1,1 @@
+"""Joint samples of all nodes, and the sums and decisions that follow from them."""

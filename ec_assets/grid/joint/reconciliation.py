@@ -1,0 +1,61 @@
+"""Joint samples in which every parent is the sum of its children, drawing on every level.
+
+This is MinT (Wickramasuriya, Athanasopoulos and Hyndman, 2019) with its weights shrunk all the way
+to the diagonal, where it takes two passes over the tree and no matrix can be singular:
+
+    up      each parent x and its children's sum s meet at s + (x − s) · v / (v + σ²), where σ² is
+            the parent's variance and v the sum of its children's
+    down    each parent's change is shared among its children in proportion to their variances
+
+The dependence between nodes is in the paths themselves. docs/hierarchy.md gives the reasons.
+"""
+
+import numpy as np
+
+from ec_assets.grid.joint.aggregation import sum_up
+from ec_assets.grid.tree import Tree
+from ec_assets.models.history import Array
+
+# A sum of forecasts averages out their estimation noise, which a parent's own forecast keeps.
+PARENT_DISCOUNT = 1.5**2
+
+
+def reconcile(tree: Tree, samples: Array, mean: Array) -> tuple[Array, Array]:
+    """Coherent samples (nodes, steps, paths) and means (nodes, steps)."""
+    paths, mean = samples.copy(), mean.copy()
+    variance = np.array([node.var(axis=-1, keepdims=True, dtype=np.float64) for node in samples])
+    families = [(tree.index[p], [tree.index[c] for c in tree.children[p]]) for p in tree.parents]
+
+    for parent, children in families:
+        total, of_children = paths[children].sum(axis=0), variance[children].sum(axis=0)
+        weight = _share(of_children, of_children + PARENT_DISCOUNT * variance[parent])
+        paths[parent] = total + weight * _disagreement(paths[parent], total)
+        variance[parent] = (1 - weight) * of_children
+    for parent, children in reversed(families):
+        change = paths[parent] - paths[children].sum(axis=0)
+        shares = _share(variance[children], variance[children].sum(axis=0)).astype(paths.dtype)
+        for child, share in zip(children, shares, strict=True):
+            paths[child] += share * change
+
+    for leaf in range(len(tree.leaves)):
+        # A meter whose forecast rules out export does not begin to export.
+        np.maximum(paths[leaf], 0, out=paths[leaf], where=samples[leaf].min(-1, keepdims=True) >= 0)
+        mean[leaf] += (paths[leaf] - samples[leaf]).mean(axis=-1, dtype=np.float64)
+    return sum_up(tree, paths), sum_up(tree, mean)
+
+
+def _disagreement(parent: Array, total: Array) -> Array:
+    """The mean of parent − total, and its scatter as far as the parent is the sharper of the two.
+
+    Forecasts from the same readings are no independent evidence, so averaging two that are equally
+    sharp must not narrow the intervals.
+    """
+    gap = parent - total
+    of_parent, of_total = (paths.var(axis=-1, keepdims=True) for paths in (parent, total))
+    centre = gap.mean(axis=-1, keepdims=True)
+    return centre + _share(np.maximum(of_total - of_parent, 0), of_total) * (gap - centre)
+
+
+def _share(part: Array, whole: Array) -> Array:
+    """Zero where the whole is: constant forecasts stay as they are."""
+    return part / np.where(whole > 0, whole, 1)

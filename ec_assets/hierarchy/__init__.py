@@ -1,1 +1,0 @@
-"""The tree of nodes, and sums of distributions over it."""

@@ -1,1 +1,0 @@
-"""From files to readings in UTC, and on to regular steps with quality flags."""

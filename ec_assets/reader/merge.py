@@ -1,0 +1,52 @@
+"""One meter's readings from several files. Where they overlap, the later file wins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ec_assets.reader.readings import Readings
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """Readings of one file that another replaced by different ones."""
+
+    loser: int  # positions in the list of files
+    winner: int
+    first: int  # seconds since the epoch
+    last: int
+
+
+def merge_readings(files: Sequence[Readings]) -> tuple[Readings, list[Conflict]]:
+    """`files` runs from earliest to latest."""
+    if len(files) == 1:
+        return files[0], []
+    start = np.concatenate([readings.start for readings in files])
+    end = np.concatenate([readings.end for readings in files])
+    kw = np.concatenate([readings.kw for readings in files])
+    file = np.repeat(np.arange(len(files)), [len(readings.kw) for readings in files])
+
+    kept = np.argsort(start, kind="stable")
+    replaced = [np.empty((2, 0), np.int64)]
+    while (clash := np.flatnonzero(start[kept[1:]] < end[kept[:-1]])).size:
+        second_loses = file[kept[clash + 1]] < file[kept[clash]]
+        loser, winner = kept[clash + second_loses], kept[clash + ~second_loses]
+        # Exports round differently; that is no correction.
+        differs = ~np.isclose(kw[loser], kw[winner], rtol=1e-6, atol=1e-9)
+        replaced.append(np.stack([loser, winner])[:, differs])
+        kept = np.delete(kept, clash + second_loses)
+    loser, winner = np.concatenate(replaced, axis=1)
+    merged = Readings(start[kept], end[kept], kw[kept])
+    return merged, _conflicts(file[loser], file[winner], start[loser])
+
+
+def _conflicts(
+    loser: NDArray[np.int64], winner: NDArray[np.int64], start: NDArray[np.int64]
+) -> list[Conflict]:
+    conflicts = []
+    for lost, won in sorted(set(zip(loser.tolist(), winner.tolist(), strict=True))):
+        times = start[(loser == lost) & (winner == won)]
+        conflicts.append(Conflict(lost, won, int(times.min()), int(times.max())))
+    return conflicts
