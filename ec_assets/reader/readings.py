@@ -1,10 +1,13 @@
 """What reading a file gives."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+Flow = Literal["offtake", "injection", "net"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,10 @@ class Findings:
 class MeterFile:
     meters: dict[str, Readings]  # a meter that is named but has no reading has empty arrays
     findings: Findings
+    # What the file holds of each meter. Injection alone comes as negative kW.
+    flows: dict[str, Flow] = field(default_factory=dict)
+    # The name that earlier releases gave a meter in this file, where it was another.
+    former_names: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
