@@ -52,9 +52,9 @@ def inspect(
 
     Each option but the last two is also a key of [[meters]] in ec.toml.
     """
+    from ec_assets.cli.survey import is_weather
     from ec_assets.reader import read_meters, read_weather
     from ec_assets.reader.options import METER_UNITS, FileOptions, MeterOptions, WeatherOptions
-    from ec_assets.reader.survey import is_weather
 
     common = {
         "timezone": timezone,
@@ -131,7 +131,7 @@ def _show_meters(file: "MeterFile", as_csv: bool) -> None:
 def _summary(readings: "Readings") -> tuple[str, ...]:
     import numpy as np
 
-    from ec_assets.reader.steps import describe
+    from ec_assets.reader.time.steps import describe
 
     start, end, kw = readings.start, readings.end, readings.kw
     if not len(kw):

@@ -9,9 +9,8 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
+from ec_assets.cli.survey import Survey, guess_zone, survey
 from ec_assets.reader.log import NeedsOption, listing
-from ec_assets.reader.survey import Survey, survey
-from ec_assets.reader.zone_guess import guess_zone
 
 _SUFFIX = re.compile(r"\.(csv|tsv|txt|dat|xls[xm]?|ods|parquet|pq|gz|zip|bz2|xz)", re.I)
 _OURS = ("store", "weather_archive", "node_modules", "site-packages", "__pycache__")

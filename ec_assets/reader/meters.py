@@ -8,22 +8,22 @@ from typing import Literal
 import numpy as np
 
 from ec_assets.errors import InputError
-from ec_assets.reader.channels import UNNAMED, Channel, find_channels
-from ec_assets.reader.intervals import Intervals
-from ec_assets.reader.layout import find_layout
+from ec_assets.reader.formats import naming, read_tables
 from ec_assets.reader.log import Log, listing, quote
 from ec_assets.reader.merge import merge_readings
-from ec_assets.reader.naming import source_name
 from ec_assets.reader.netting import net_tables
-from ec_assets.reader.numbers import any_value, read_numbers
 from ec_assets.reader.options import MeterOptions, how_to_set, parse_duration
 from ec_assets.reader.power import PowerReader
 from ec_assets.reader.readings import MeterFile, Readings
+from ec_assets.reader.roles.channels import UNNAMED, Channel, find_channels
+from ec_assets.reader.roles.layout import find_layout
+from ec_assets.reader.roles.names import source_name
 from ec_assets.reader.table import Table
-from ec_assets.reader.tables import naming, read_tables
-from ec_assets.reader.time_columns import TimeColumns
-from ec_assets.reader.times import TimeReader, Times
-from ec_assets.reader.zones import DAY, HOUR, show
+from ec_assets.reader.table.numbers import any_value, read_numbers
+from ec_assets.reader.time.columns import TimeColumns
+from ec_assets.reader.time.instants import TimeReader, Times
+from ec_assets.reader.time.intervals import Intervals
+from ec_assets.reader.time.zones import DAY, HOUR, show
 
 Flow = Literal["taken", "given", "net"]  # what one table holds of a meter
 

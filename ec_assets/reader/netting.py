@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ec_assets.errors import InputError
-from ec_assets.reader.channels import PAIRS, Channel
 from ec_assets.reader.log import Log, NeedsOption, listing, quote
 from ec_assets.reader.readings import Readings
-from ec_assets.reader.value_columns import stated_unit
-from ec_assets.reader.zones import DAY, show
+from ec_assets.reader.roles.channels import PAIRS, Channel
+from ec_assets.reader.roles.value_columns import stated_unit
+from ec_assets.reader.time.zones import DAY, show
 
 Floats = NDArray[np.float64]
 Group = list[tuple[Channel, Floats]]

@@ -6,16 +6,16 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from ec_assets.reader.channels import Channel
-from ec_assets.reader.intervals import Intervals
 from ec_assets.reader.log import Log, NeedsOption, quote
 from ec_assets.reader.netting import Netting, disagreement
 from ec_assets.reader.readings import Readings
 from ec_assets.reader.registers import energy_between, looks_cumulative, mostly_rises
+from ec_assets.reader.roles.channels import Channel
 from ec_assets.reader.table import Column, Table
-from ec_assets.reader.timeline import Timeline, build_timeline, fitting
-from ec_assets.reader.times import Times
-from ec_assets.reader.zones import HOUR, show
+from ec_assets.reader.time.instants import Times
+from ec_assets.reader.time.intervals import Intervals
+from ec_assets.reader.time.timeline import Timeline, build_timeline, fitting
+from ec_assets.reader.time.zones import HOUR, show
 
 Floats = NDArray[np.float64]
 Seconds = NDArray[np.int64]

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ec_assets.reader.log import Log, NeedsOption, quote
-from ec_assets.reader.zones import DAY, show
+from ec_assets.reader.time.zones import DAY, show
 
 _MOST_FALLS = 0.2  # of the readings; a register that is reset daily has far fewer
 _KNOWN_RISES = 48  # after these, the largest rise so far shows what the meter can do

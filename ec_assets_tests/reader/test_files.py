@@ -14,7 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ec_assets.errors import InputError
-from ec_assets.reader import limits, read_weather, text
+from ec_assets.reader import limits, read_weather
+from ec_assets.reader.formats import text
 from ec_assets.reader.options import WeatherOptions
 from ec_assets_tests.reader.exports import (
     AUTUMN,

@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from ec_assets.reader import text
+from ec_assets.reader.formats import text
 from ec_assets_tests.reader.exports import (
     AUTUMN,
     SPRING,

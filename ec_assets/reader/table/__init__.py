@@ -1,0 +1,182 @@
+"""A table of cells, whatever kind of file it came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ec_assets.reader.log import NeedsOption, listing, quote
+from ec_assets.reader.table import cells
+from ec_assets.reader.table.words import Phrase, phrase
+
+_SAMPLE = 40
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Text that repeats: each row's index into the distinct texts."""
+
+    codes: NDArray[np.int32]
+    texts: pa.Array
+
+    @classmethod
+    def of(cls, texts: pa.Array) -> "Labels":
+        encoded = pc.dictionary_encode(texts)
+        return cls(encoded.indices.to_numpy(), encoded.dictionary)
+
+    def without_unused(self) -> "Labels":
+        used = np.zeros(len(self.texts), bool)
+        used[self.codes] = True
+        if used.all():
+            return self
+        return Labels((np.cumsum(used, dtype=np.int32) - 1)[self.codes], self.texts.filter(used))
+
+    def mapped(self, texts: Sequence[str]) -> "Labels":
+        """With each text replaced, which may make some equal."""
+        merged = Labels.of(pa.array(texts, pa.string()))
+        same = len(merged.texts) == len(texts)
+        return Labels(self.codes if same else merged.codes[self.codes], merged.texts)
+
+    def aligned(self, other: "Labels") -> tuple["Labels", "Labels"]:
+        """Both, with the same codes: one for each pair of texts that occurs."""
+        pairs = pc.dictionary_encode(self.codes.astype(np.int64) * len(other.texts) + other.codes)
+        mine, others = np.divmod(pairs.dictionary.to_numpy(), len(other.texts))
+        codes = pairs.indices.to_numpy()
+        return Labels(codes, self.texts.take(mine)), Labels(codes, other.texts.take(others))
+
+    def joined(self, other: "Labels", separator: str = " ") -> "Labels":
+        left, right = self.aligned(other)
+        return Labels(left.codes, pc.binary_join_element_wise(left.texts, right.texts, separator))
+
+    def filled_down(self) -> "Labels":
+        """With each empty cell taking the text above it, as merged cells are meant."""
+        empty = pc.equal(self.texts, "").to_numpy(zero_copy_only=False)
+        if not empty.any():
+            return self
+        source = np.where(empty[self.codes], 0, np.arange(len(self.codes)))
+        return Labels(self.codes[np.maximum.accumulate(source)], self.texts)
+
+    def text(self, row: int) -> str:
+        return self.texts[int(self.codes[row])].as_py()
+
+
+@dataclass(eq=False)
+class Column:
+    name: str
+    cells: pa.ChunkedArray  # text, or numbers where the file has types
+    first: str  # the first cell, which spares a look at most columns of a wide file
+    note: str = ""  # from a second header row, usually the unit
+
+    @cached_property
+    def says(self) -> Phrase:
+        return phrase(self.name)
+
+    @cached_property
+    def labels(self) -> Labels:
+        encoded = self.cells
+        if not pa.types.is_dictionary(encoded.type):
+            encoded = pc.dictionary_encode(encoded)
+        encoded = encoded.combine_chunks()
+        if encoded.type == self.cells.type:  # so that the codes are held only once
+            self.cells = pa.chunked_array([encoded])
+        texts = as_text(encoded.dictionary)
+        codes = encoded.indices.cast(pa.int32())
+        if codes.null_count:
+            codes, texts = codes.fill_null(len(texts)), pa.concat_arrays([texts, pa.array([""])])
+        labels = Labels(codes.to_numpy(), texts).without_unused()
+        texts = labels.texts
+        tidy = pc.utf8_trim(texts, " \t\"'=\0\x1a")
+        plain = tidy.equals(texts) and pc.all(pc.string_is_ascii(texts)).as_py()
+        if plain and not encoded.indices.null_count:
+            return labels
+        return labels.mapped([cells.clean(text) for text in texts.to_pylist()])
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """Distinct texts from all over the column, other than marks for a missing value."""
+        texts = self.labels.texts if self._few_labels else self._spread()
+        step = max(len(texts) // _SAMPLE, 1) | 1  # odd, so as not to land on one time of day
+        picked = pa.concat_arrays([texts[:8], texts[8::step]]).to_pylist()
+        return [text for text in map(cells.clean, picked) if not cells.is_missing(text)]
+
+    @property
+    def _few_labels(self) -> bool:
+        return pa.types.is_dictionary(self.cells.type) or len(self.cells) < 10**6
+
+    def _spread(self) -> pa.Array:
+        starts = range(0, len(self.cells), len(self.cells) // _SAMPLE)
+        pieces = [self.cells.slice(start, 100).combine_chunks() for start in starts]
+        return as_text(pc.unique(pa.concat_arrays(pieces)))
+
+
+@dataclass(frozen=True)
+class Preamble:
+    meter: str | None = None
+    unit: str | None = None
+    zone: str | None = None
+    direction: str | None = None
+    local_zone: str | None = None  # as named, even where an offset outranks it
+
+    def contradicts(self, other: "Preamble") -> bool:
+        return self.over(other) != other
+
+    def over(self, other: "Preamble") -> "Preamble":
+        """These facts, and the other's where these are silent."""
+        return replace(other, **{name: fact for name, fact in vars(self).items() if fact})
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[Column]
+    lines: Sequence[int] | NDArray[np.int64]  # each row's number in the file
+    preamble: Preamble = field(default_factory=Preamble)
+    separator: str = ""  # empty unless the file is text
+    member: str = ""
+    sheet: str = ""
+
+    def place(self, row: int) -> str:
+        where = f"{'line' if self.separator else 'row'} {self.lines[int(row)]}"
+        return f"{where} of {quote(self.part)}" if self.part else where
+
+    def release(self) -> None:
+        """Give back the memory of the cells, once they are read."""
+        if len(self.lines) * len(self.columns) > 10**6:
+            for column in self.columns:
+                column.cells = pa.chunked_array([], pa.string())
+            pa.default_memory_pool().release_unused()
+
+    @property
+    def part(self) -> str:
+        return "/".join(name for name in (self.member, self.sheet) if name)
+
+
+def as_text(array: pa.Array) -> pa.Array:
+    return array.cast(pa.string()).fill_null("")
+
+
+def matching(wanted: str, names: Sequence[str]) -> list[int]:
+    """The names that are `wanted`, or failing that contain it."""
+    low = wanted.casefold()
+    return (
+        [n for n, name in enumerate(names) if name == wanted]
+        or [n for n, name in enumerate(names) if name.casefold() == low]
+        or [n for n, name in enumerate(names) if low in name.casefold()]
+    )
+
+
+def choose(columns: Sequence[Column], wanted: str, key: str) -> Column:
+    """The column that an option names, by its header, a part of that, or its number."""
+    found = matching(wanted, [column.name for column in columns])
+    if len(found) == 1:
+        return columns[found[0]]
+    if not found and wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(columns):
+        return columns[int(wanted[:9]) - 1]
+    names = [columns[n].name for n in found] or [column.name for column in columns]
+    problem = "matches several columns:" if found else "matches none of the columns"
+    raise NeedsOption(
+        f"{quote(wanted)} {problem} {listing(names)}.", key, names[-1] if names else "NAME"
+    )

@@ -1,0 +1,1 @@
+"""When each row was measured: from columns of stamps to instants and intervals."""

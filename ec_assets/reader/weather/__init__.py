@@ -1,0 +1,196 @@
+"""Read a weather file: the stages of a meter file, but values are instants, not intervals."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ec_assets.errors import InputError
+from ec_assets.reader import limits
+from ec_assets.reader.formats import naming, read_tables
+from ec_assets.reader.log import Log, NeedsOption, listing, quote
+from ec_assets.reader.options import WeatherOptions
+from ec_assets.reader.readings import WeatherFile
+from ec_assets.reader.roles.channels import rows_by_code
+from ec_assets.reader.roles.layout import Repeats
+from ec_assets.reader.roles.value_columns import holds_numbers, is_counter
+from ec_assets.reader.table import Column, Labels, Table, cells, choose
+from ec_assets.reader.table.numbers import any_value, read_numbers
+from ec_assets.reader.table.words import IDS, TIMES
+from ec_assets.reader.time.columns import TimeColumns
+from ec_assets.reader.time.instants import TimeReader, Times
+from ec_assets.reader.time.steps import interval_lengths, steps_between
+from ec_assets.reader.time.timeline import build_timeline
+from ec_assets.reader.weather.temperature import find_temperature, to_celsius
+
+_KEYS = ["issued_at", "timestamp"]
+_NOT_ISSUED = np.iinfo(np.int64).min  # NaT, as a number
+
+
+@dataclass(frozen=True)
+class WeatherReader:
+    path: Path
+    options: WeatherOptions
+    default_zone: str | None
+    log: Log
+
+    def read(self) -> WeatherFile:
+        with naming(self.path):
+            frames = read_tables(self.path, self.options, self.log, self._table)
+            frame = pd.concat(frames, ignore_index=True)
+            if len(frames) > 1:  # the later table wins, value by value
+                frame = frame.groupby(_KEYS, as_index=False).last()
+            for key in _KEYS:
+                stamps = frame[key].to_numpy().view("datetime64[s]")
+                frame[key] = pd.DatetimeIndex(stamps, tz="UTC")
+            variables = sorted(frame.columns.drop(_KEYS), key=lambda name: name != "temperature")
+            frame = frame[["timestamp", "issued_at", *variables]].sort_values(
+                _KEYS, ignore_index=True
+            )
+            return WeatherFile(frame, self.log.findings())
+
+    def _table(self, table: Table, when: TimeColumns) -> pd.DataFrame:
+        stations = [column for column in when.others if _is_station(column)]
+        columns = _variable_columns([c for c in when.others if c not in stations], stations, when)
+        temperature: Column | None
+        if self.options.column:
+            temperature = choose(columns, self.options.column, "column")
+        else:
+            temperature = find_temperature(columns, self.log)
+        if not columns:
+            raise InputError(
+                "no column holds numbers beside the times. Export it again with values."
+            )
+        values = read_numbers(table, columns, self.options.decimal, self.log)
+        reader = TimeReader(table, when, self.options, self.default_zone, self.log)
+        times = reader.read(filled := any_value(values))
+        variables = {}
+        for column, series in zip(columns, values, strict=True):
+            if column is temperature:
+                variables["temperature"] = to_celsius(
+                    table, column, series, self.options.unit, self.log
+                )
+            else:
+                variables[_clean_name(column, [*variables, "temperature", *_KEYS])] = series
+        self.log.detect(f"Variables: {listing(variables, 20)}.")
+        issued = self._issued(table, when, reader.issue_times(), filled)
+        return self._frame(table, times, issued, stations, variables)
+
+    def _issued(
+        self, table: Table, when: TimeColumns, times: Times | None, filled: NDArray
+    ) -> NDArray[np.int64]:
+        if times is None or when.issued is None:
+            return np.full(len(table.lines), _NOT_ISSUED)
+        self.log.detect(f"Forecasts were issued at {quote(when.issued.name)}.")
+        labels = when.issued.labels
+        for code in np.flatnonzero(~times.valid):
+            rows = np.flatnonzero((times.codes == code) & filled)
+            if len(rows) and not cells.is_missing(labels.text(rows[0])):
+                raise InputError(
+                    f"the time of issue {quote(labels.text(rows[0]))} on {table.place(rows[0])} "
+                    "cannot be read. Write it like 2024-01-31T06:00Z."
+                )
+        # In the repeated hour, the later instant cannot let a forecast be used too early.
+        return np.where(times.valid, times.late, _NOT_ISSUED)[times.codes]
+
+    def _frame(
+        self,
+        table: Table,
+        times: Times,
+        issued: NDArray[np.int64],
+        stations: list[Column],
+        variables: dict[str, NDArray[np.float64]],
+    ) -> pd.DataFrame:
+        issues = Labels.of(pa.array(issued))
+        series = reduce(
+            Labels.joined,
+            (c.labels for c in stations),
+            Labels(issues.codes, issues.texts.cast(pa.string())),
+        )
+        parts: dict[str, list[NDArray]] = {name: [] for name in (*_KEYS, *variables)}
+        for rows in rows_by_code(series):
+            assert rows is not None
+            timeline = build_timeline(times, times.codes[rows], self.log)
+            parts["timestamp"].append(self._moved(timeline.instants, times))
+            parts["issued_at"].append(np.full(len(timeline.instants), issued[rows][0]))
+            for name, values in variables.items():
+                try:
+                    parts[name].append(timeline.collect(values[rows], rows, table, self.log))
+                except NeedsOption as error:
+                    raise InputError(
+                        f"{error.problem} Name that column station, or issued_at if it holds the "
+                        "time of each forecast."
+                    ) from None
+        frame = pd.DataFrame({name: np.concatenate(arrays) for name, arrays in parts.items()})
+        if stations and frame.duplicated(_KEYS).any():
+            self.log.assume(f"The places in {quote(stations[0].name)} are averaged.")
+            frame = frame.groupby(_KEYS, as_index=False).mean()
+        return frame
+
+    def _moved(self, instants: NDArray[np.int64], times: Times) -> NDArray[np.int64]:
+        """Values stand at their stamps, unless the user says that those end an interval."""
+        if self.options.stamp != "end" or times.side != "end":
+            return instants
+        steps = steps_between(instants)
+        return instants if steps is None else instants - interval_lengths(instants, steps, "end")
+
+
+def _is_station(column: Column) -> bool:
+    says = column.says
+    named = (says.has(*IDS, "place") and says.only(*IDS, "place")) or says.text.lower() in (
+        "city",
+        "ort",
+    )
+    if not named or is_counter(column):
+        return False
+    return not holds_numbers(column) or 4 * len(column.labels.texts) <= len(column.cells) + 3
+
+
+def _variable_columns(
+    free: list[Column], stations: list[Column], when: TimeColumns
+) -> list[Column]:
+    """A column for each variable, also where the file has a row for each, or a column of units."""
+    columns = [column for column in free if _is_variable(column)]
+    unit = next((column for column in free if column.says.only("unit") and column.sample), None)
+    texts = [column for column in free if column is not unit and not holds_numbers(column)]
+    if len(columns) == 1 and columns[0].says.nameless:
+        repeats = Repeats(when)
+        for name in texts:
+            if name.says.has("kind") or repeats.separated_by(name, stations):
+                return _spread(columns[0], name.labels, unit)
+    if unit and len(unit.sample) == 1:
+        return [replace(column, note=column.note or unit.sample[0]) for column in columns]
+    return columns
+
+
+def _spread(values: Column, names: Labels, unit: Column | None) -> list[Column]:
+    limits.check_shape(len(names.codes), len(names.texts))
+    columns = []
+    for code, name in enumerate(names.texts.to_pylist()):
+        if (its := names.codes == code).any() and name:
+            note = unit.labels.text(int(its.argmax())) if unit else ""
+            columns.append(Column(name, pc.if_else(its, values.cells, None), "", note))
+    return columns
+
+
+def _is_variable(column: Column) -> bool:
+    says = column.says
+    if is_counter(column) or not holds_numbers(column) or not (column.name or column.sample):
+        return False
+    bookkeeping = says.has("status", "calendar", *TIMES) and says.only("status", "calendar", *TIMES)
+    return not bookkeeping and not re.fullmatch(r"QN_\d+", column.name)
+
+
+def _clean_name(column: Column, taken: list[str]) -> str:
+    """The header without a unit in brackets."""
+    name = re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", column.name) or column.name
+    name = name or "unnamed"
+    taken = [other.casefold() for other in taken]
+    numbered = (name, *(f"{name}_{n}" for n in range(2, len(taken) + 3)))
+    return next(option for option in numbered if option.casefold() not in taken)
