@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ec_assets.sources import files as sources
+from ec_assets.sources import intake
 from ec_assets_tests.projects import (
     TREE,
     assert_same,
@@ -40,7 +40,7 @@ def test_updates_touch_only_what_changed_and_end_like_a_fresh_project(tmp_path):
     old_stamp = old.stat().st_mtime_ns
 
     load[-500:].to_csv(project / "meters/latest.csv")
-    with patch.object(sources, "read_meters", wraps=sources.read_meters) as reads:
+    with patch.object(intake, "read_meters", wraps=intake.read_meters) as reads:
         update(project)
     assert [call.args[0].name for call in reads.call_args_list] == ["latest.csv"]
     load[-720:-500].to_csv(project / "meters/late.csv")

@@ -7,13 +7,16 @@ from typing import Self
 
 import pyarrow as pa
 
+from ec_assets.errors import InputError
 from ec_assets.models.forecasting import check_within_data, forecastable
 from ec_assets.pipeline.load import build_tree, reading_days
 from ec_assets.pipeline.panel import Panel, read_panel
 from ec_assets.pipeline.workers import Workers
 from ec_assets.project import Project
 from ec_assets.series import record_span
-from ec_assets.sources.files import Progress, find_files, manifest, names_in, update_sources
+from ec_assets.sources.discovery import find_files
+from ec_assets.sources.files import Progress, manifest, names_in, reader_warnings
+from ec_assets.sources.intake import update_sources
 from ec_assets.store.files import digest
 from ec_assets.store.fits import Plan
 from ec_assets.store.warehouse import publish
@@ -62,7 +65,10 @@ class Runtime:
         """Before a run: the readings decide which partitions exist, and which days make sense."""
         find_files(self.project, "weather")
         with self.locked():
-            update_sources(self.project, "meters", self.progress)
+            files = update_sources(self.project, "meters", self.progress)
+            if not any(file.span or file.error for file in files) and reader_warnings(files):
+                nothing = f"{self.project.folder} has no readings yet."
+                raise InputError("\n".join([nothing, *reader_warnings(files)]))
             build_tree(self.project)
 
     def panel(self, days: list[date]) -> Panel:

@@ -1,0 +1,64 @@
+"""Which input files there are, and whether they have to be read again."""
+
+import glob
+import hashlib
+from functools import cache
+from pathlib import Path
+from typing import Literal
+
+from ec_assets import reader
+from ec_assets.errors import InputError
+from ec_assets.project import Project
+from ec_assets.reader.options import MeterOptions, WeatherOptions
+from ec_assets.sources.open_meteo import OpenMeteoSource
+from ec_assets.store.files import digest, stamp
+
+Kind = Literal["meters", "weather"]
+KINDS: tuple[Kind, ...] = ("meters", "weather")
+Options = MeterOptions | WeatherOptions
+
+_OWN = ("store", "store.old-*", "warehouse.*", "report.html", "weather_archive", "ec.toml")
+
+
+def find_files(project: Project, kind: Kind) -> dict[Path, Options]:
+    """Each input file with its settings. Of two patterns that match, the later one applies."""
+    found: dict[Path, Options] = {}
+    for number, source in enumerate(getattr(project.config, kind), 1):
+        if isinstance(source, OpenMeteoSource):
+            archived = (project.weather_archive / source.place).glob("[!.]*.parquet")
+            found |= dict.fromkeys(sorted(archived), WeatherOptions())
+        elif paths := _matches(project, source.files):
+            found |= dict.fromkeys(paths, source)
+        else:
+            raise InputError(
+                f'{project.config_path}: {kind}[{number}].files: no file matches "{source.files}". '
+                "Put the files there, or correct the pattern."
+            )
+    return found
+
+
+def _matches(project: Project, pattern: str) -> list[Path]:
+    patterns = [pattern, glob.escape(pattern)]  # a plain name may contain brackets
+    names = {n for p in patterns for n in glob.glob(p, root_dir=project.folder, recursive=True)}  # noqa: PTH207
+    return [
+        path
+        for name in sorted(names)
+        if (path := project.folder / name).is_file()
+        and not path.name.startswith("~$")
+        and not any(Path(Path(name).parts[0]).match(ours) for ours in _OWN)
+    ]
+
+
+def versions(project: Project, kind: Kind) -> dict[Path, tuple[str, Options]]:
+    """For each file, a key that changes if it has to be read again, and its settings."""
+    return {
+        path: (digest(path.name, stamp(path), repr(options), _reader_code()), options)
+        for path, options in find_files(project, kind).items()
+    }
+
+
+@cache
+def _reader_code() -> str:
+    """Another reader may find something else in the same file."""
+    modules = sorted(Path(reader.__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(module.read_bytes() for module in modules)).hexdigest()
