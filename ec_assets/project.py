@@ -67,5 +67,9 @@ class Project:
         return self.folder / "weather_archive"
 
     @property
+    def database_archive(self) -> Path:
+        return self.folder / "database_archive"
+
+    @property
     def dagster_home(self) -> Path:
         return self.folder / ".dagster"

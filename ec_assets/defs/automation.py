@@ -1,4 +1,4 @@
-"""The schedule that forecasts tomorrow, and the sensor that takes in new files."""
+"""The schedule that forecasts tomorrow, and the sensor that takes in new files and rows."""
 
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -9,7 +9,8 @@ from ec_assets.clock import DAY
 from ec_assets.errors import InputError
 from ec_assets.pipeline.forecasts import issued_since_cutoff
 from ec_assets.project import Project
-from ec_assets.sources.fetch import weather_services
+from ec_assets.sources.discovery import KINDS, databases
+from ec_assets.sources.fetch import poll_databases, weather_services
 from ec_assets.sources.files import inputs_version
 
 FORECAST_JOB, UPDATE_JOB = "forecast", "update"
@@ -42,23 +43,31 @@ def new_files(folder: Path) -> dg.SensorDefinition:
         job_name=UPDATE_JOB,
         minimum_interval_seconds=60,
         default_status=dg.DefaultSensorStatus.RUNNING,
-        description="Takes in new or corrected files and scores them. Never rewrites a forecast.",
+        description="Takes in new or corrected data and scores it. Never rewrites a forecast.",
     )
     def sensor(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         try:
             project = Project.find(folder)
+            if project.store.is_busy():
+                return dg.SkipReason("A run is under way.")
+            failures = poll_databases(project)
             version = inputs_version(project)
         except InputError as error:
             return dg.SkipReason(str(error))
-        if project.store.is_busy():
-            return dg.SkipReason("A run is under way.")
-        state = version + _fetch_window(project)
+        state = version + _fetch_window(project) + _first_fetch(project)
         if state in (context.cursor, project.store.note("scored").get("inputs")):
-            return dg.SkipReason("No file has changed.")
+            return dg.SkipReason("\n".join(["No input has changed.", *failures]))
         context.update_cursor(state)
         return dg.RunRequest(partition_key=project.clock.today().isoformat())
 
     return sensor
+
+
+def _first_fetch(project: Project) -> str:
+    """Changes now and then while a database has given no row: all of them are work for a run."""
+    archives = (database.archive for kind in KINDS for database in databases(project, kind))
+    window = datetime.now(UTC).timestamp() // FETCH_WINDOW.total_seconds()
+    return "" if all(archive.files() for archive in archives) else f" first {window}"
 
 
 def _fetch_window(project: Project) -> str:

@@ -1,12 +1,14 @@
 """The assets that take in the sources, and their checks."""
 
+from dataclasses import replace
 from datetime import date
 
 from ec_assets.defs import metadata
 from ec_assets.defs.checks import ERROR, WARN, Check
 from ec_assets.defs.step import Outcome, step
 from ec_assets.pipeline.runtime import Runtime
-from ec_assets.sources.fetch import fetch_weather
+from ec_assets.sources.discovery import Kind
+from ec_assets.sources.fetch import fetch_databases, fetch_weather
 from ec_assets.sources.files import reader_warnings, unreadable_files
 from ec_assets.sources.intake import update_sources
 
@@ -15,32 +17,34 @@ READ_CLEANLY = Check("read_cleanly", WARN, "No row was left out or in doubt.", "
 SERVICE_ANSWERED = Check(
     "service_answered", WARN, "The weather service, if any, answered.", "Weather not fetched"
 )
-_FILE_CHECKS = [FILES_READABLE, READ_CLEANLY]
+DATABASE_ANSWERED = Check(
+    "database_answered", WARN, "Every database, if any, answered.", "Rows not fetched"
+)
+_CHECKS = [FILES_READABLE, READ_CLEANLY, DATABASE_ANSWERED]
 
 
-@step("inputs", checks=_FILE_CHECKS)
+@step("inputs", checks=_CHECKS)
 def raw_meters(runtime: Runtime, days: list[date]) -> Outcome:
-    """The meter files as readings in UTC and kW. Only changed files are read, whatever the day."""
-    files = update_sources(runtime.project, "meters", runtime.progress)
-    return Outcome(
-        metadata.sources(runtime.project, files, "meters"),
-        offenders={
-            FILES_READABLE: unreadable_files(files),
-            READ_CLEANLY: reader_warnings(files),
-        },
-    )
+    """Meter files and databases as readings in UTC and kW. Only changes are read, on any day."""
+    return _take_in(runtime, "meters", "meters")
 
 
-@step("inputs", checks=[*_FILE_CHECKS, SERVICE_ANSWERED])
+@step("inputs", checks=[*_CHECKS, SERVICE_ANSWERED])
 def raw_weather(runtime: Runtime, days: list[date]) -> Outcome:
-    """The weather files, and the archive of the weather service if one is configured."""
+    """The weather from files, databases and the weather service."""
     failures = fetch_weather(runtime.project)
-    files = update_sources(runtime.project, "weather", runtime.progress)
+    outcome = _take_in(runtime, "weather", "variables")
+    return replace(outcome, offenders=outcome.offenders | {SERVICE_ANSWERED: failures})
+
+
+def _take_in(runtime: Runtime, kind: Kind, series_label: str) -> Outcome:
+    failures = fetch_databases(runtime.project, kind)
+    files = update_sources(runtime.project, kind, runtime.progress)
     return Outcome(
-        metadata.sources(runtime.project, files, "variables"),
+        metadata.sources(runtime.project, files, series_label),
         offenders={
             FILES_READABLE: unreadable_files(files),
             READ_CLEANLY: reader_warnings(files),
-            SERVICE_ANSWERED: failures,
+            DATABASE_ANSWERED: failures,
         },
     )

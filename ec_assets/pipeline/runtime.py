@@ -15,6 +15,7 @@ from ec_assets.pipeline.workers import Workers
 from ec_assets.project import Project
 from ec_assets.series import record_span
 from ec_assets.sources.discovery import find_files
+from ec_assets.sources.fetch import fetch_databases
 from ec_assets.sources.files import Progress, manifest, names_in, reader_warnings
 from ec_assets.sources.intake import update_sources
 from ec_assets.store.files import digest
@@ -65,6 +66,7 @@ class Runtime:
         """Before a run: the readings decide which partitions exist, and which days make sense."""
         find_files(self.project, "weather")
         with self.locked():
+            fetch_databases(self.project, "meters")
             files = update_sources(self.project, "meters", self.progress)
             if not any(file.span or file.error for file in files) and reader_warnings(files):
                 nothing = f"{self.project.folder} has no readings yet."

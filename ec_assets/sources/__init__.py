@@ -1,1 +1,1 @@
-"""Where data comes from: files, a weather service and the data set of the paper."""
+"""Where data comes from: files, databases, a weather service and the data set of the paper."""

@@ -2,6 +2,7 @@
 
 import glob
 import hashlib
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Literal
@@ -10,20 +11,46 @@ from ec_assets import reader
 from ec_assets.errors import InputError
 from ec_assets.project import Project
 from ec_assets.reader.options import MeterOptions, WeatherOptions
+from ec_assets.sources.database.archive import Archive
 from ec_assets.sources.open_meteo import OpenMeteoSource
+from ec_assets.sources.settings import MeterQuery, WeatherQuery
 from ec_assets.store.files import digest, stamp
 
 Kind = Literal["meters", "weather"]
 KINDS: tuple[Kind, ...] = ("meters", "weather")
 Options = MeterOptions | WeatherOptions
 
-_OWN = ("store", "store.old-*", "warehouse.*", "report.html", "weather_archive", "ec.toml")
+_RESULTS = ("store", "store.old-*", "warehouse.*", "report.html")
+_OWN = (*_RESULTS, "weather_archive", "database_archive", "ec.toml")
+
+
+@dataclass(frozen=True)
+class Database:
+    kind: Kind
+    table: str  # as errors name it: "meters[1]"
+    query: MeterQuery | WeatherQuery
+    archive: Archive
+
+
+def databases(project: Project, kind: Kind) -> list[Database]:
+    """Another query has another archive, so that their rows never mix."""
+    found, keys = [], []
+    for number, source in enumerate(getattr(project.config, kind), 1):
+        if isinstance(source, MeterQuery | WeatherQuery):
+            keys.append(key := (source.url_env, source.query.split(), source.time_column))
+            folder = project.database_archive / f"{kind}-{digest(key, keys.count(key))[:8]}"
+            found.append(Database(kind, f"{kind}[{number}]", source, Archive(folder)))
+    return found
 
 
 def find_files(project: Project, kind: Kind) -> dict[Path, Options]:
     """Each input file with its settings. Of two patterns that match, the later one applies."""
     found: dict[Path, Options] = {}
+    for database in databases(project, kind):
+        found |= dict.fromkeys(database.archive.files(), database.query)
     for number, source in enumerate(getattr(project.config, kind), 1):
+        if isinstance(source, MeterQuery | WeatherQuery):
+            continue
         if isinstance(source, OpenMeteoSource):
             archived = (project.weather_archive / source.place).glob("[!.]*.parquet")
             found |= dict.fromkeys(sorted(archived), WeatherOptions())

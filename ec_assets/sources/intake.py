@@ -14,6 +14,7 @@ from ec_assets.project import Project
 from ec_assets.reader import read_meters, read_weather
 from ec_assets.reader.options import MeterOptions
 from ec_assets.sources.discovery import Kind, Options, versions
+from ec_assets.sources.fetch import never_fetched
 from ec_assets.sources.files import MANIFEST, Progress, SourceFile, copies_folder
 from ec_assets.sources.strays import leave_out_strays
 from ec_assets.store.copies import Series, write_copy
@@ -24,9 +25,8 @@ def update_sources(project: Project, kind: Kind, progress: Progress) -> list[Sou
     """Returns the new manifest."""
     before = project.store.note(f"raw/{kind}")
     known = [file.original for file in MANIFEST.validate_python(before.get("files", []))]
-    files = sorted(
-        _read_changed(project, kind, known, progress), key=lambda file: (file.modified, file.path)
-    )
+    files = [*_read_changed(project, kind, known, progress), *never_fetched(project, kind)]
+    files.sort(key=lambda file: (file.modified, file.path))
     files = leave_out_strays(project, kind, files)
     note = {"files": MANIFEST.dump_python(files, mode="json", exclude_defaults=True)}
     if note != before:

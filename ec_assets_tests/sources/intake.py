@@ -6,13 +6,17 @@ import pandas as pd
 from ec_assets.clock import to_stamps
 from ec_assets.pipeline.runtime import no_progress
 from ec_assets.project import Project
+from ec_assets.sources.fetch import fetch_databases
 from ec_assets.sources.files import days_in, names_in, read_series
 from ec_assets.sources.intake import update_sources
 from ec_assets.sources.meters import Meters
 
 
 def take_in(folder, kind="meters"):
-    return update_sources(Project.find(folder), kind, no_progress)
+    project = Project.find(folder)
+    with project.store.locked():
+        fetch_databases(project, kind)
+        return update_sources(project, kind, no_progress)
 
 
 def load_of(folder):
