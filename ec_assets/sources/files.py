@@ -46,6 +46,9 @@ class SourceFile:
     def flow(self, meter: str) -> Flow:
         return self.flows.get(meter, "offtake")
 
+    def is_injection(self, meter: str) -> bool:
+        return self.flow(meter) == "injection"
+
 
 MANIFEST = TypeAdapter(list[SourceFile])
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pydantic import TypeAdapter
 
 from ec_assets.clock import Clock, to_seconds
 from ec_assets.errors import InputError
@@ -13,22 +14,33 @@ from ec_assets.grid.weather_issues import UNSTAMPED
 from ec_assets.project import Project
 from ec_assets.reader import read_meters, read_weather
 from ec_assets.reader.options import MeterOptions
+from ec_assets.reader.readings import Flow, MeterFile
 from ec_assets.sources.discovery import Kind, Options, versions
 from ec_assets.sources.fetch import never_fetched
 from ec_assets.sources.files import MANIFEST, Progress, SourceFile, copies_folder
+from ec_assets.sources.names import KeptNames, with_stored_names
+from ec_assets.sources.netting import warn_of_missing_directions
 from ec_assets.sources.strays import leave_out_strays
 from ec_assets.store.copies import Series, write_copy
 from ec_assets.store.files import digest
 
+SIGNED_SHARE = 0.05  # of a meter's energy; with more of it negative, its readings are net load
+_KEPT_NAMES = TypeAdapter(KeptNames)
+
 
 def update_sources(project: Project, kind: Kind, progress: Progress) -> list[SourceFile]:
-    """Returns the new manifest."""
+    """Returns the new manifest. Each file is read alone, then revised in the light of the rest."""
     before = project.store.note(f"raw/{kind}")
     known = [file.original for file in MANIFEST.validate_python(before.get("files", []))]
     files = [*_read_changed(project, kind, known, progress), *never_fetched(project, kind)]
     files.sort(key=lambda file: (file.modified, file.path))
-    files = leave_out_strays(project, kind, files)
-    note = {"files": MANIFEST.dump_python(files, mode="json", exclude_defaults=True)}
+    note = {}
+    if kind == "meters":
+        files, names = _learn_names(project, files, known, before.get("names"))
+        note["names"] = _KEPT_NAMES.dump_python(names, mode="json")
+        files = names.apply(files, project.config)
+    files = warn_of_missing_directions(leave_out_strays(project, kind, files), project.clock)
+    note["files"] = MANIFEST.dump_python(files, mode="json", exclude_defaults=True)
     if note != before:
         project.store.write_note(f"raw/{kind}", note)
     in_use = {file.copy for file in files}
@@ -36,6 +48,23 @@ def update_sources(project: Project, kind: Kind, progress: Progress) -> list[Sou
         if copy.name not in in_use:
             copy.unlink()
     return files
+
+
+def _learn_names(
+    project: Project, files: list[SourceFile], known: list[SourceFile], stored: object
+) -> tuple[list[SourceFile], KeptNames]:
+    """A manifest without `stored` names is from an earlier release, if there is one at all."""
+    if stored:
+        return files, _KEPT_NAMES.validate_python(stored).updated(files, project.config)
+    chosen = {table.meter for table in project.config.meters}
+    released, folder = {file.path: file for file in known}, copies_folder(project, "meters")
+    files = [
+        with_stored_names(file, released[file.path], folder)
+        if file.path in released and chosen.isdisjoint(file.names)
+        else file
+        for file in files
+    ]
+    return files, KeptNames.inherit(known).updated(files, project.config)
 
 
 def _read_changed(
@@ -64,19 +93,30 @@ def _read(path: Path, options: Options, clock: Clock, folder: Path, file: Source
         meters = read_meters(path, options, clock.timezone, clock.step_seconds)
         series = {name: Series(r.start, r.end, r.kw) for name, r in meters.meters.items()}
         findings = meters.findings
+        file = replace(file, flows=dict(_flows(meters)), former_names=meters.former_names)
     else:
         weather = read_weather(path, options, clock.timezone)
         series, findings = dict(_weather_series(weather.table)), weather.findings
     times = [int(time) for one in series.values() if len(one.time) for time in one.time[[0, -1]]]
     copy = f"{digest(file.path, file.seen)}.parquet"
+    blocks = write_copy(folder / copy, series, times)
     return replace(
         file,
         copy=copy,
         names=list(series),
-        blocks=write_copy(folder / copy, series, times),
+        blocks=[(n, digest(one, file.flows)) for n, one in blocks] if file.flows else blocks,
         span=(min(times), max(times)) if times else None,
         warnings=findings.warnings,
     )
+
+
+def _flows(file: MeterFile) -> Iterator[tuple[str, Flow]]:
+    for name, flow in file.flows.items():
+        kw = file.meters[name].kw
+        if flow != "offtake":
+            yield name, flow
+        elif -kw[kw < 0].sum() > SIGNED_SHARE * np.abs(kw).sum():
+            yield name, "net"
 
 
 def _weather_series(table: pd.DataFrame) -> Iterator[tuple[str, Series]]:

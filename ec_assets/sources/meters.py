@@ -12,10 +12,12 @@ from ec_assets.grid.resample import resample_load
 from ec_assets.project import Project
 from ec_assets.reader.merge import merge_readings
 from ec_assets.reader.readings import Readings
-from ec_assets.sources.files import (
-    SourceFile,
-    read_series,
-)
+from ec_assets.sources.files import SourceFile, read_series
+from ec_assets.sources.netting import AWAITED_DAYS, net, netted_meters
+from ec_assets.store.copies import Series
+
+Pieces = list[tuple[SourceFile, Series]]
+Steps = tuple[NDArray[np.float64], NDArray[np.int16]]  # as `resample_load` gives them
 
 
 class Meters:
@@ -24,16 +26,49 @@ class Meters:
     def __init__(self, project: Project, files: list[SourceFile], first: date, last: date) -> None:
         self.project = project
         self.grid: Grid = project.clock.grid(first, last)
-        self.series = read_series(project, "meters", files, first, last + DAY)
+        self._netted = netted_meters(files)
+        since = first - (AWAITED_DAYS + 1) * DAY if self._netted else first
+        self._longer_grid = project.clock.grid(since, last)
+        self.series = read_series(project, "meters", files, since, last + DAY)
         self.conflicts: dict[tuple[str | None, ...], str] = {}
         # Steps after the project's last reading are no gaps yet.
         ends = (piece.second_time[-1] for pieces in self.series.values() for _, piece in pieces)
         self.end = max([*ends, *(file.span[1] for file in files if file.span)])
 
-    def on_grid(self, meter: str) -> tuple[NDArray[np.float64], NDArray[np.int16]]:
-        pieces, start = self.series.pop(meter, []), self.grid.start
+    def on_grid(self, meter: str) -> Steps:
+        """In the project's unit. A meter's readings are let go once they have been asked for."""
+        pieces = self.series.pop(meter, [])
+        if meter in self._netted:
+            kw, overhang = self._net(meter, pieces)
+        else:
+            kw, overhang = self._resampled(self._merged(meter, pieces), self.grid)
+        return kw * UNITS_PER_KW[self.project.config.unit], overhang
+
+    def _net(self, meter: str, pieces: Pieces) -> Steps:
+        grid, steps = self._longer_grid, len(self.grid.start)
+        given = [(file, piece) for file, piece in pieces if file.is_injection(meter)]
+        taken = [(file, piece) for file, piece in pieces if not file.is_injection(meter)]
+        offtake, overhang = self._resampled(self._merged(meter, taken), grid)
+        injection, injection_overhang = self._resampled(self._merged(meter, given), grid)
+        kw = net(offtake, injection, AWAITED_DAYS * self.project.clock.slots)
+
+        # Where the file that wins holds both directions, the injection is in it already.
+        marks = [
+            Readings(start, end, np.full(len(start), float(file.flow(meter) == "net")))
+            for file, (start, end, _) in taken
+        ]
+        is_net = self._resampled(merge_readings(marks)[0] if marks else None, grid)[0] > 0
+        overhang = np.where(is_net, overhang, np.maximum(overhang, injection_overhang))
+        return np.where(is_net, offtake, kw)[-steps:], overhang[-steps:]
+
+    def _resampled(self, readings: Readings | None, grid: Grid) -> Steps:
+        if readings is None:
+            return np.full(len(grid.start), np.nan), np.zeros(len(grid.start), np.int16)
+        return resample_load(readings, grid.start, self.project.clock.step_seconds)
+
+    def _merged(self, meter: str, pieces: Pieces) -> Readings | None:
         if not pieces:
-            return np.full(len(start), np.nan), np.zeros(len(start), np.int16)
+            return None
         readings, conflicts = merge_readings([Readings(*piece) for _, piece in pieces])
         for conflict in conflicts:
             loser, winner = pieces[conflict.loser][0], pieces[conflict.winner][0]
@@ -43,5 +78,4 @@ class Meters:
                 f'Conflict: {loser.path} and {winner.path} differ on meter "{meter}", first at '
                 f"{when:%Y-%m-%d %H:%M}. {winner.path} was modified later, so it wins.",
             )
-        kw, overhang = resample_load(readings, start, self.project.clock.step_seconds)
-        return kw * UNITS_PER_KW[self.project.config.unit], overhang
+        return readings

@@ -2,6 +2,7 @@
 
 from itertools import permutations
 
+import numpy as np
 import pandas as pd
 import pytest
 import time_machine
@@ -15,7 +16,8 @@ LOAD, WEATHER = synthetic_data("2023-10-01", "2023-11-05", meters=("a", "b"))
 
 def rows(first, count=1, every="1h", columns=("a", "b")):
     index = pd.date_range(first, periods=count, freq=every, tz=ZONE, name="timestamp")
-    return pd.DataFrame(dict.fromkeys(columns, 7.0 + index.hour), index.tz_convert("UTC"))
+    values = np.random.default_rng(count).uniform(5, 25, (count, len(columns))).round(2)
+    return pd.DataFrame(values, index.tz_convert("UTC"), columns)
 
 
 def test_a_run_names_a_stray_and_stores_only_the_real_days(tmp_path):
