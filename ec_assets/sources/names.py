@@ -59,12 +59,14 @@ class KeptNames:
         by_name, configured = defaultdict(list), config.named_nodes
         for alias in self.aliases:
             by_name[alias.name].append(alias)
+        leaves = configured.difference(config.hierarchy or ["total"])
+        for name in configured.intersection(by_name):
+            if {name, *leaves}.isdisjoint(alias.former for alias in by_name[name]):
+                del by_name[name]  # the user has moved on to the reader's name
         files = [_renamed(file, by_name, configured) if by_name else file for file in files]
 
         # What the config calls a meter must stay one, or the tree could not be built.
-        parents = config.hierarchy.keys() or {"total"}
-        lost = (configured - parents).intersection(self.inherited)
-        lost = lost.difference(*(file.names for file in files))
+        lost = leaves.intersection(self.inherited).difference(*(file.names for file in files))
         return [
             _with_empty_meters(file, sorted(n for n in lost if self.inherited[n] == file.path))
             for file in files
@@ -112,16 +114,14 @@ def _rivals(files: list[SourceFile], name: str, others: set[str]) -> bool:
 
 
 def _renamed(file: SourceFile, aliases: dict[str, list[Alias]], configured: set[str]) -> SourceFile:
+    """A file keeps its own former name. A later one takes the config's, or else the latest."""
     names, warnings = dict(zip(file.names, file.names, strict=True)), []
     for name in filter(aliases.__contains__, file.names):
-        formers = {alias.former for alias in aliases[name]}
-        if name in configured and name not in formers and formers.isdisjoint(configured):
-            continue  # the user has moved on to the reader's name
+        formers = [alias.former for alias in aliases[name]]
         alike = [a.former for a in aliases[name] if a.is_injection == file.is_injection(name)]
         kept = file.former_names.get(name, name)
         if kept not in formers:
-            choices = alike or [alias.former for alias in aliases[name]]
-            kept = max(reversed(choices), key=configured.__contains__)
+            kept = max(reversed(alike or formers), key=configured.__contains__)
         if kept not in names.values():
             names[name] = kept
         if len(alike) > 1 and kept == alike[-1]:

@@ -11,6 +11,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ec_assets.clock import DAY
 from ec_assets.project import Project
@@ -49,7 +50,15 @@ def leave_out_strays(project: Project, kind: Kind, files: list[SourceFile]) -> l
         future = range(project.clock.grid(project.clock.today() + 2 * DAY).start[0], END_OF_TIME)
         files = [copies.without(file, [future], "in the future") for file in files]
     strays = _strays(copies.stretches(files))
-    return [copies.without(file, strays, "far from all others") for file in files]
+    files = [copies.without(file, strays, "far from all others") for file in files]
+    # A file of strays alone brings no meter, unless the config expects it.
+    expected = project.config.named_nodes
+    return [
+        file.revised(names=[name for name in file.names if name in expected])
+        if file.original.span and not file.span
+        else file
+        for file in files
+    ]
 
 
 def _strays(stretches: list[Stretch]) -> list[range]:
@@ -83,7 +92,7 @@ class _Copies:
                 hours += len(np.unique(self._times(files, block) // 3600))
         return Stretch(range(first, last + 1), hours)
 
-    def _times(self, files: list[SourceFile], block: int) -> np.ndarray:
+    def _times(self, files: list[SourceFile], block: int) -> NDArray[np.int64]:
         """The different times in a block that has readings, in order."""
         pieces = (piece for file in files for _, piece in read_blocks(self.folder, file, [block]))
         return np.unique(np.concatenate([piece.time for piece in pieces]))

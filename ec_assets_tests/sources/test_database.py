@@ -95,11 +95,11 @@ def test_only_new_rows_and_an_overlap_are_fetched(tmp_path, database):
     assert all(path.stat().st_mtime_ns == time for path, time in archived.items())
 
     database.execute("UPDATE readings SET kw = kw + 1 WHERE time < '2023-10-15'")
-    database.execute("DELETE FROM readings WHERE time >= '2023-10-29'")
+    database.execute("DELETE FROM readings WHERE time >= '2023-10-29T00:00:00+00:00'")
     expected = LOAD.copy()
     expected.loc["2023-10-30", "a"] += 2
     expected.loc["2023-10-31", "b"] = None
-    database.deliver(expected["2023-10-28 22:00":][2 * database.is_sqlite :])
+    database.deliver(expected["2023-10-29":])
     assert_holds(load_of(tmp_path), expected)
 
     edit_config(tmp_path, "url_env", "overlap_days = 100\nurl_env")
@@ -213,6 +213,7 @@ def test_an_outage_leaves_the_readings_and_a_warning_and_no_password(tmp_path, p
         ("{url}", f"SELECT '{PASSWORD}'::int", 'integer: "***"'),
         ("{url}", "SELECT * FROM nothing", '"nothing" does not exist'),
         ("{url}", "SELECT 1 AS kw", "no column of timestamps"),
+        ("{url}", "SELECT '1900-01-01'::date AS day", '"day" has values that are no times'),
         ("{url}", "SELECT now(), now()", "same name"),
         ("{url}", "SELECT now() WHERE false", "gives no rows"),
         ("{url}", "SELECT now(), nextval('numbers')", "read-only"),

@@ -55,7 +55,7 @@ def test_strays_are_left_out(tmp_path, strays, own_file):
 
 def test_a_clock_that_counts_from_1970_is_not_believed_however_long_it_runs(tmp_path):
     write_project(tmp_path, LOAD)
-    rows("1970-01-01 01:00", 2000).to_csv(tmp_path / "meters/reset.csv")
+    rows("1970-01-01 01:00", 2000, columns=["a", "unknown"]).to_csv(tmp_path / "meters/reset.csv")
     assert_holds(load_of(tmp_path), LOAD)
 
 

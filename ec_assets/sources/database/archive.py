@@ -52,6 +52,11 @@ class Archive:
                 column = column or TimeColumn.find(batch, named)
                 rows, times = column.blank_impossible(batch), column.times(batch)
                 months = times.astype("datetime64[M]")
+                if np.isnat(months).any() and batch[column.name].null_count < len(batch):
+                    raise FetchFailed(
+                        f'Column "{column.name}" has values that are no times. Leave their rows '
+                        "out in the query."
+                    )
                 for month in np.unique(months[~np.isnat(months)]):
                     (incoming / str(month)).mkdir(parents=True, exist_ok=True)
                     pq.write_table(rows.filter(months == month), incoming / f"{month}/{number:09}")

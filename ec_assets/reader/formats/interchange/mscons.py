@@ -43,7 +43,7 @@ _OBIS = re.compile(
 _DIRECTIONS: dict[int, Direction] = {1: "offtake", 2: "injection", 16: "net"}
 _ENERGY_KINDS, _POWER_KINDS, _REGISTER = (29, 9, 10, 30), (5, 4, 7, 25, 27), 8
 _WHOLE_PROFILES = ("", "P.01", "G.01")  # the others are shares in an energy community
-_STAMP = re.compile(r"(\d{8})(?:(\d\d)(\d\d)(\d\d)?)?(?:([+-]\d\d?)(\d\d)?|(Z|UTC))?")
+_STAMP = re.compile(r"(\d{8})(?:(\d\d)(\d\d)(\d\d)?)?([+-]\d\d?|[+-]\d{4}|Z|UTC)?")
 
 
 class _Stamp(NamedTuple):
@@ -157,10 +157,7 @@ class _Parser:
             digits = value.replace("-", "")
             self.dates[_START], self.dates[_END] = digits[:12], digits[12:]
         elif qualifier in _UTC_OFFSETS and re.fullmatch(r"[+-]?(\d\d?|\d{4})", value):
-            hours, minutes = (
-                divmod(abs(int(value)), 100) if len(value) > 3 else (abs(int(value)), 0)
-            )
-            message.offset = (hours * 3600 + minutes * 60) * (-1 if value[0] == "-" else 1)
+            message.offset = _offset_seconds(value)
 
     def _close_quantity(self, message: _Message, quantity: Segment) -> None:
         profiles, line = self.profiles, self.line
@@ -288,8 +285,13 @@ def _parse_stamp(text: str) -> tuple[int, int | None] | None:
             day = datetime.fromisoformat(match[1]).replace(tzinfo=UTC)
             time = timedelta(hours=hours, minutes=minutes, seconds=seconds)
             if day.year in range(1970, 2100) and time <= timedelta(days=1) and minutes < 60:
-                offset = 0 if match[7] else None
-                if match[5]:
-                    offset = int(match[5]) * 3600 + int(match[5][0] + (match[6] or "0")) * 60
-                return int((day + time).timestamp()), offset
+                return int((day + time).timestamp()), _offset_seconds(match[5]) if match[
+                    5
+                ] else None
     return None
+
+
+def _offset_seconds(text: str) -> int:
+    """Of "+01", "-0330", "1" or "Z"."""
+    digits = text.strip("+-ZUTC")
+    return (int(digits[:2] or 0) * 3600 + int(digits[2:] or 0) * 60) * (-1 if "-" in text else 1)
