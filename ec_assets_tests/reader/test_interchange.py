@@ -329,6 +329,7 @@ def test_nem12_as_portals_and_spreadsheets_write_it():
     lines = SAMPLES["NEM12"].splitlines()
     for text in (
         "\n".join(lines[1:]),
+        "\n".join(["sep=,", *lines]),
         "\r".join(line + "," * (60 - line.count(",")) for line in lines),
         "\n".join('"' + line.replace(",", '","') + '"' for line in lines),
         "\n".join(lines).replace(",", ";").replace(".", ","),

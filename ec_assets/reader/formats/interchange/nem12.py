@@ -26,7 +26,9 @@ from ec_assets.reader.formats.interchange.profiles import (
 
 # Customer portals often leave out the 100 record.
 BEGINNING = re.compile(
-    r'[,;"\s]*(?:100[",;\t ]+NEM1[23]\b|200[",;\t][^\r\n]*+[,;"\s]+300[",;\t ]+\d{8})', re.I
+    r'(?:sep=)?[,;"\s]*'
+    r'(?:100[",;\t ]+NEM1[23]\b|200[",;\t][^\r\n]*+[,;"\s]+300[",;\t ]+\d{8})',
+    re.I,
 )
 
 # By the first letter of the NMI suffix: the master meter, the average of both, the check meter.
@@ -109,7 +111,7 @@ class _Parser:
                     self.day = self._open_day(self.stream, fields)
                 case "400" if self.day:
                     self._qualify(self.day, fields)
-                case "100" | "300" | "400" | "500" | "900":
+                case "100" | "300" | "400" | "500" | "900" | "sep=":
                     pass
                 case _:
                     self.profiles.fault("Lines that are no NEM12 record")
