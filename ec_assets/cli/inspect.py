@@ -3,7 +3,8 @@
 import csv
 import io
 import sys
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -13,7 +14,7 @@ from ec_assets.errors import InputError
 
 if TYPE_CHECKING:
     from ec_assets.reader.options import FileOptions
-    from ec_assets.reader.readings import Findings, MeterFile, Readings, WeatherFile
+    from ec_assets.reader.readings import Findings, MeterFile, PlanEntry, Readings, WeatherFile
 
 Options = TypeVar("Options", bound="FileOptions")
 
@@ -28,7 +29,7 @@ def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE", readable=False)],
     timezone: Annotated[str | None, _option("ZONE", "Of stamps without an offset.")] = None,
     unit: Annotated[
-        str | None, _option("UNIT", "Such as kW or kWh; C, F or K for weather.")
+        str | None, _option("UNIT", "Such as kW or kWh; C, F, K or 0.1C for weather.")
     ] = None,
     stamp: Annotated[str | None, _option("start|end", "What a stamp marks.")] = None,
     column: Annotated[str | None, _option("NAME", "The column to read.")] = None,
@@ -41,6 +42,10 @@ def inspect(
     meter_column: Annotated[str | None, _option("NAME", "The column of meter ids.")] = None,
     meter: Annotated[str | None, _option("NAME", "A name for the file's only meter.")] = None,
     interval: Annotated[str | None, _option("15min", "How long each reading lasts.")] = None,
+    columns: Annotated[
+        list[str] | None,
+        _option("NAME=ROLE", "Correct the plan, as in 'PV=injection,unit:kW'. May be repeated."),
+    ] = None,
     weather: Annotated[
         bool | None, typer.Option("--weather/--meters", help="Default: by the file's columns.")
     ] = None,
@@ -48,7 +53,7 @@ def inspect(
         bool, typer.Option("--csv", help="Print meter,timestamp,kw: UTC, at interval starts.")
     ] = False,
 ) -> None:
-    """Say how a meter or weather file is read: what is detected, and what is assumed.
+    """Say how a meter or weather file is read: the role of each column, and what is assumed.
 
     Each option but the last two is also a key of [[meters]] in ec.toml.
     """
@@ -65,6 +70,7 @@ def inspect(
         "encoding": encoding,
         "sheet": sheet,
         "time_column": time_column,
+        "columns": columns or None,
     }
     of_meters = {
         "cumulative": cumulative,
@@ -74,8 +80,13 @@ def inspect(
     }
     if weather is None:
         load_unit = (unit or "").lower() in map(str.lower, METER_UNITS)
-        for_meters = load_unit or any(value is not None for value in of_meters.values())
-        weather = not for_meters and is_weather(file, validated(FileOptions, common))
+        options = validated(FileOptions, common)
+        set_as_load = any(
+            setting.role in ("offtake", "injection", "register", None)
+            for setting in (options.columns or {}).values()
+        )
+        for_meters = any(value is not None for value in of_meters.values())
+        weather = not (load_unit or set_as_load or for_meters) and is_weather(file, options)
     given = {**common, **of_meters, "unit": unit}
     if weather:
         _show_weather(read_weather(file, validated(WeatherOptions, given)), as_csv)
@@ -125,6 +136,7 @@ def _show_meters(file: "MeterFile", as_csv: bool) -> None:
         _print_table(header, [(name, *_summary(readings)) for name, readings in shown])
         if len(file.meters) > len(shown):
             typer.echo(f"... and {len(file.meters) - len(shown):,} more meters")
+        _print_plan(file.plan, "meter")
     _print_findings(file.findings, as_csv)
 
 
@@ -168,6 +180,7 @@ def _show_weather(file: "WeatherFile", as_csv: bool) -> None:
             figures = [f"{value:,.1f}" for value in known[name].agg(["min", "mean", "max"])]
             rows.append((name, f"{len(known):,}", *spans, *figures))
         _print_table(("weather", "values", "from (UTC)", "to (UTC)", "min", "mean", "max"), rows)
+        _print_plan(file.plan, "variable")
     _print_findings(file.findings, as_csv)
 
 
@@ -188,15 +201,35 @@ def _print_csv(rows: Iterable[Sequence[object]]) -> None:
     _print(text.getvalue())
 
 
-def _print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+def _print_plan(plan: "list[PlanEntry]", named: str) -> None:
+    """Of many columns that are read alike, only the first are shown."""
+    seen: Counter[tuple[str, str]] = Counter()
+    rows = []
+    for entry in plan:
+        seen[entry.role, entry.reason] += 1
+        if seen[entry.role, entry.reason] <= _MOST_METERS:
+            rows.append((entry.subject, entry.role, entry.meter, entry.unit, entry.reason))
+    typer.echo("\nPlan:")
+    _print_table(("column or rows", "role", named, "unit", "because it"), rows, str.ljust, "  ")
+    if len(plan) > len(rows):
+        typer.echo(f"  ... and {len(plan) - len(rows):,} more like these")
+
+
+def _print_table(
+    header: Sequence[str],
+    rows: Sequence[Sequence[str]],
+    pad: Callable[[str, int], str] = str.rjust,
+    indent: str = "",
+) -> None:
     lines = [
         header,
-        *([row[0] if row[0].isprintable() else repr(row[0]), *row[1:]] for row in rows),
+        *([text if text.isprintable() else repr(text) for text in row] for row in rows),
     ]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for name, *figures in lines:
-        padded = (cell.rjust(width) for cell, width in zip(figures, widths[1:], strict=True))
-        typer.echo("  ".join([name.ljust(widths[0]), *padded]))
+    for name, *rest in lines:
+        typer.echo(
+            "  ".join([indent + name.ljust(widths[0]), *map(pad, rest, widths[1:])]).rstrip()
+        )
 
 
 def _print_findings(findings: "Findings", only_warnings: bool) -> None:
@@ -206,5 +239,5 @@ def _print_findings(findings: "Findings", only_warnings: bool) -> None:
         return
     for title, sentences in vars(findings).items():
         if sentences:
-            typer.echo(f"\n{title.capitalize()}:")
+            typer.echo("\n" * (title != "detected") + f"{title.capitalize()}:")
             typer.echo("\n".join(f"  {sentence}" for sentence in sentences))

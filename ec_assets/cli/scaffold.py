@@ -12,7 +12,9 @@ from pathlib import Path
 from ec_assets.cli.survey import Survey, guess_zone, survey
 from ec_assets.reader.log import NeedsOption, listing
 
-_SUFFIX = re.compile(r"\.(csv|tsv|txt|dat|xls[xm]?|ods|parquet|pq|gz|zip|bz2|xz)", re.I)
+_SUFFIX = re.compile(
+    r"\.(csv|tsv|txt|dat|xls[xmb]?|ods|xml|edi|mscons|psv|parquet|pq|gz|zip|bz2|xz)", re.I
+)
 _OURS = ("store", "weather_archive", "node_modules", "site-packages", "__pycache__")
 _STEPS = (5, 6, 10, 12, 15, 20, 30, 60)
 _SAMPLE = 40  # files of a folder: if these are alike, the rest are taken to be

@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ec_assets.errors import InputError
-from ec_assets.reader.formats import naming, read_tables
 from ec_assets.reader.formats.containers import NoTable
 from ec_assets.reader.log import Log, NeedsOption
 from ec_assets.reader.meters import MeterReader
 from ec_assets.reader.options import FileOptions, MeterOptions, WeatherOptions
-from ec_assets.reader.roles.value_columns import holds_numbers, stated_unit
 from ec_assets.reader.table import Table
+from ec_assets.reader.tables import naming, read_tables
 from ec_assets.reader.time.columns import TimeColumns
 from ec_assets.reader.time.zones import HOUR, localize, offsets_at
 from ec_assets.reader.weather import WeatherReader
+from ec_assets.reader.weather.services import as_published
 from ec_assets.reader.weather.temperature import names_temperature
 
 _SURELY_WEATHER = re.compile(r"irradia|radiation|strahlung|humid|feucht|/m[2²]|°[cf]", re.I)
@@ -52,17 +52,23 @@ def is_weather(path: Path, options: FileOptions) -> bool:
     """Whether the columns are mostly of the weather, and none is load."""
 
     def judge(table: Table, when: TimeColumns) -> bool:
-        columns = [c for c in when.others if c.name and holds_numbers(c)]
+        columns = [c for c in when.others if c.name and c.holds_numbers]
         sure = [c for c in columns if names_temperature(c) or _SURELY_WEATHER.search(c.name)]
         weather = [c for c in columns if c in sure or _MAYBE_WEATHER.search(c.name)]
-        if any(stated_unit(c) or c.says.nameless for c in columns):
+        if log.weather_service:
+            return True
+        if any(c.unit or c.says.nameless for c in columns):
             return False
         if _WEATHER_PLACES.search(f"{path.absolute().parent.name}/{path.name}"):
             return bool(weather)
         return bool(sure) and (2 * len(weather) > len(columns) or weather[0] is columns[0])
 
+    def prepare(table: Table) -> Table:
+        return as_published(table, path, WeatherOptions(), None, log)
+
+    log = Log()
     with naming(path):
-        return all(read_tables(path, options, Log(), judge))
+        return all(read_tables(path, options, Log(), judge, lambda _: False, prepare))
 
 
 def survey(path: Path, weather: bool | None, unit: str | None) -> Survey | None:
@@ -81,7 +87,7 @@ def survey(path: Path, weather: bool | None, unit: str | None) -> Survey | None:
         except NeedsOption as question:
             if question.key != "timezone":
                 found.open_questions.append(question)
-            if question.key in tried or question.example == "NAME":
+            if question.key in tried or "NAME" in (question.example or ""):
                 return found
             answers = {"timezone": "UTC", "unit": not found.weather and unit, "cumulative": True}
             tried[question.key] = answers.get(question.key) or question.example

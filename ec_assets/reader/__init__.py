@@ -1,10 +1,10 @@
 """One reader for meter and weather files, in stages that each leave less open.
 
-containers, decode        the bytes of each file in an archive, and their encoding
-text, workbook, parquet   rows of cells; heading and preamble find the table among them
-time_columns, layout      which columns say when, who and how much, by `words`
-numbers, stamps, times    cells to values and instants
-timeline, steps, power    each meter's rows in order, their intervals, and net power in kW
+formats     from bytes to tables of cells
+table       what cells and headers say: numbers, units and the meanings of words
+time        from columns of stamps to instants and intervals
+roles       the plan: what each column and kind of row is, and why
+power       the plan applied: each meter's net power in kW
 
 What a file leaves in doubt is never guessed: the error names the option that settles it.
 """

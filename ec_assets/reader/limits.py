@@ -4,6 +4,7 @@ from ec_assets.errors import InputError
 
 MAX_BYTES = 3 * 10**9  # on disk, and unpacked
 MAX_WORKBOOK_BYTES = 500 * 10**6  # unpacked
+WORKBOOK_MEMORY = 2 * 10**9  # bytes, to hold its largest sheet
 MAX_PACKING = 200  # unpacked over packed size; exports reach about 30
 FREE_PACKING_BYTES = 50 * 10**6  # up to here, any ratio is harmless
 MAX_MEMBERS = 10_000

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ec_assets.errors import InputError
 from ec_assets.reader.options import how_to_set
-from ec_assets.reader.readings import Findings
+from ec_assets.reader.readings import Findings, PlanEntry
 
 
 class NeedsOption(InputError):
@@ -23,11 +23,14 @@ class Log:
     _detected: dict[str, None] = field(default_factory=dict)
     _assumed: dict[str, None] = field(default_factory=dict)
     _warnings: dict[str, tuple[int, str]] = field(default_factory=dict)
+    plan: dict[PlanEntry, None] = field(default_factory=dict)
+    matched: set[str] = field(default_factory=set)  # the keys of `columns` that were found
 
     # What a new project's settings are drawn from.
     zone: str | None = None  # as the file names it
     offsets: dict[int, int] = field(default_factory=dict)  # some instants, and their UTC offsets
     repeated: set[int] = field(default_factory=set)  # some instants that have rival values
+    weather_service: str | None = None
     units: set[str] = field(default_factory=set)
     date_order: str | None = None  # where the dates prove it
     looks_end_stamped: bool | None = None  # False if stamps begin at midnight
@@ -37,6 +40,11 @@ class Log:
 
     def assume(self, sentence: str) -> None:
         self._assumed[sentence] = None
+
+    def explain(
+        self, subject: str, role: str, reason: str, meter: str = "", unit: str = ""
+    ) -> None:
+        self.plan[PlanEntry(subject, role, reason, meter, unit)] = None
 
     def warn(self, sentence: str, count: int = 0, first: str = "") -> None:
         """Counts add up, and the first place is kept."""

@@ -1,31 +1,28 @@
-"""Read a meter file, stage by stage."""
+"""Read a meter file: plan each table, apply the plan, and join what the tables hold."""
 
-from collections import defaultdict
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
-from ec_assets.errors import InputError
-from ec_assets.reader.formats import naming, read_tables
-from ec_assets.reader.log import Log, listing, quote
+from ec_assets.reader.formats.containers import Part
+from ec_assets.reader.log import Log, NeedsOption, listing, quote
 from ec_assets.reader.merge import merge_readings
-from ec_assets.reader.netting import net_tables
-from ec_assets.reader.options import MeterOptions, how_to_set, parse_duration
+from ec_assets.reader.netting import add_readings
+from ec_assets.reader.options import MeterOptions, parse_duration
 from ec_assets.reader.power import PowerReader
-from ec_assets.reader.readings import MeterFile, Readings
-from ec_assets.reader.roles.channels import UNNAMED, Channel, find_channels
-from ec_assets.reader.roles.layout import find_layout
-from ec_assets.reader.roles.names import source_name
+from ec_assets.reader.profiles import read_profiles
+from ec_assets.reader.readings import Flow, MeterFile, Readings, Series
+from ec_assets.reader.roles import Planner
 from ec_assets.reader.table import Table
-from ec_assets.reader.table.numbers import any_value, read_numbers
+from ec_assets.reader.tables import naming, read_tables
 from ec_assets.reader.time.columns import TimeColumns
-from ec_assets.reader.time.instants import TimeReader, Times
+from ec_assets.reader.time.instants import remark_on_starts
 from ec_assets.reader.time.intervals import Intervals
-from ec_assets.reader.time.zones import DAY, HOUR, show
-
-Flow = Literal["taken", "given", "net"]  # what one table holds of a meter
+from ec_assets.reader.time.zones import show
 
 
 @dataclass(frozen=True)
@@ -35,115 +32,84 @@ class MeterReader:
     default_zone: str | None
     default_step: int | None
     log: Log
+    _former_names: dict[str, str] = field(default_factory=dict, init=False)
 
     def read(self) -> MeterFile:
         with naming(self.path):
-            flows: dict[str, dict[Flow, list[Readings]]] = defaultdict(lambda: defaultdict(list))
-            for found in read_tables(self.path, self.options, self.log, self._table):
-                for name, flow, readings in found:
-                    flows[name][flow].append(readings)
-            meters = {name: self._combine(name, its) for name, its in flows.items()}
+            series = defaultdict(list)
+            for one in chain(
+                *read_tables(self.path, self.options, self.log, self._table, self._profiles)
+            ):
+                series[one.meter].append(one)
+            if self.options.meter and len(series) > 1:
+                raise NeedsOption(
+                    f"--meter (meter in ec.toml) names one meter, but it has {len(series):,}: "
+                    f"{listing(series)}. Remove it, and pick or rename single meters.",
+                    "columns",
+                    f"{next(iter(series))}=meter:{self.options.meter}",
+                )
+            named = {self.options.meter or name: its for name, its in series.items()}
+            meters = {name: self._combine(name, its) for name, its in named.items()}
             if not any(len(readings.kw) for readings in meters.values()):
                 self.log.warn("The file holds no readings.")
-            return MeterFile(self._renamed(meters), self.log.findings())
+            flows = {name: _flow(one.flow for one in its) for name, its in named.items()}
+            uses = Counter(self._former_names.values())
+            former = {
+                name: before
+                for name, before in self._former_names.items()
+                if name in meters
+                and before not in meters
+                and uses[before] == 1
+                and not self.options.meter
+            }
+            return MeterFile(meters, self.log.findings(), flows, former, list(self.log.plan))
 
-    def _table(self, table: Table, when: TimeColumns) -> list[tuple[str, Flow, Readings]]:
+    def _profiles(self, part: Part) -> list[Series]:
+        return read_profiles(part, self.options, self.default_zone, self.log)
+
+    def _table(self, table: Table, when: TimeColumns) -> list[Series]:
         options, log = self.options, self.log
-        layout = find_layout(table, when, options, log)
-        log.detect(f"Readings are in {listing(column.name for column in layout.values)}.")
-        values = read_numbers(table, layout.values, options.decimal, log)
-        times = TimeReader(table, when, options, self.default_zone, log).read(any_value(values))
-        channels = find_channels(table, layout, options, log)
-        if UNNAMED in channels:
-            name = self._name(table, times)
-            if name in channels:
-                raise InputError(
-                    f"two of its meters would be named {quote(name)}. Rename the file."
-                )
-            channels[name] = channels.pop(UNNAMED)
+        plan = Planner(self.path, table, when, options, log).plan(self.default_zone)
+        self._former_names.update(plan.former_names)
         table.release()
-        by_column = dict(zip(layout.values, values, strict=True))
-        stated = parse_duration(options.interval) if options.interval else None
-        intervals = Intervals(times, stated, self.default_step, log)
-        power = PowerReader(table, times, by_column, intervals, options.cumulative, log)
-        meters = [
-            (name, _flow(its), readings)
-            for name, its in channels.items()
-            if (readings := power.read(name, its))
-        ]
-        if times.lengths is None and not (
-            options.stamp or when.stamp.side() or power.found_register
-        ):
-            self._remark_on_stamps(times)
-        return meters
-
-    def _name(self, table: Table, times: Times) -> str:
-        if name := table.preamble.meter:
-            self.log.detect(f"The meter is {quote(name)}, by the lines above the table.")
-            return name
-        wall = times.wall[times.valid]
-        first, last = (
-            np.datetime64(int(t), "s").astype("datetime64[M]") for t in (wall.min(), wall.max())
+        intervals = Intervals(
+            plan.times, parse_duration(options.interval or ""), self.default_step, log
         )
-        months = [(day.year, day.month) for day in np.arange(first, last + 1).tolist()]
-        name = source_name(self.path, table, months)
-        if self.options.meter is None:
-            self.log.assume(
-                f"The file does not name its meter, so it is called {quote(name)} after the file. "
-                f"To rename it, set {how_to_set('meter', 'NAME')}."
-            )
-        return name
+        power = PowerReader(table, plan, intervals, options.cumulative, log)
+        series = [
+            Series(name, _flow(channel.role for channel, _ in channels), readings)
+            for name, channels in plan.meters.items()
+            if (readings := power.read(name, channels))
+        ]
+        registers = any(channel.register for its in plan.meters.values() for channel, _ in its)
+        if plan.times.lengths is None and not (options.stamp or when.stamp.side() or registers):
+            remark_on_starts(plan.times, log)
+        return series
 
-    def _remark_on_stamps(self, times: Times) -> None:
-        if times.side == "end":
-            return
-        wall = times.wall[times.valid]
-        first, last = wall.min(), wall.max()
-        step = wall[wall > first].min(initial=last) - first
-        fix = how_to_set("stamp", "end")
-        if len(wall) > 2 and last % DAY == 0 and 0 < first % DAY == step <= HOUR:
-            self.log.looks_end_stamped = True
-            self.log.warn(
-                "Stamps are read as interval starts, but they run from just after midnight to "
-                f"midnight, as ends do. If they are ends, set {fix}."
-            )
-        else:
-            self.log.looks_end_stamped = None if first % DAY else False
-            self.log.assume(f"Stamps mark the start of each interval. If not, set {fix}.")
-
-    def _combine(self, name: str, flows: dict[Flow, list[Readings]]) -> Readings:
-        merged = {flow: self._merge(name, tables) for flow, tables in flows.items()}
-        if "taken" in merged and "given" in merged:
-            merged["taken"] = net_tables(name, merged["taken"], merged.pop("given"), self.log)
-        elif "given" in merged and self.options.meter is None:
-            self.log.warn(
-                "Injection without offtake is read as negative load. If the meter's offtake is in "
-                "another file, one would replace the other: zip the two together to have them "
-                f"netted, or give this one its own name with {how_to_set('meter', 'NAME')}.",
-                1,
-                quote(name),
-            )
-        return self._merge(name, list(merged.values()))
+    def _combine(self, name: str, series: list[Series]) -> Readings:
+        if len(series) == 1:
+            return series[0].readings
+        channels = defaultdict(list)
+        for one in series:
+            channels[one.flow, one.channel].append(one.readings)
+        merged = {key: self._merge(name, tables) for key, tables in channels.items()}
+        netted = [merged.pop(key) for key in list(merged) if key[0] == "net"]
+        if merged:
+            netted.append(add_readings(name, list(merged.values()), self.log))
+        return self._merge(name, netted)
 
     def _merge(self, name: str, tables: list[Readings]) -> Readings:
-        """The same meter in several sheets or members: the later one wins where they overlap."""
-        merged, conflicts = merge_readings(tables)
+        """The same readings in several tables: the finer one wins, or else the later one."""
+        steps = [float(np.median(t.end - t.start)) if len(t.kw) else 0 for t in tables]
+        order = sorted(range(len(tables)), key=lambda n: -steps[n])
+        merged, conflicts = merge_readings([tables[n] for n in order])
         for conflict in conflicts:
-            first = f"{quote(name)} at {show(conflict.first)}"
-            self.log.warn("Tables in the file disagree; the later one is used.", 1, first)
+            if steps[order[conflict.loser]] == steps[order[conflict.winner]]:
+                first = f"{quote(name)} at {show(conflict.first)}"
+                self.log.warn("Tables in the file disagree; the later one is used.", 1, first)
         return merged
 
-    def _renamed(self, meters: dict[str, Readings]) -> dict[str, Readings]:
-        if self.options.meter is None:
-            return meters
-        if len(meters) > 1:
-            raise InputError(
-                f"--meter (meter in ec.toml) names one meter, but the file has {len(meters):,}: "
-                f"{listing(meters)}. Remove it, or set {how_to_set('column', 'NAME')}."
-            )
-        return dict(zip([self.options.meter], meters.values(), strict=False))
 
-
-def _flow(channels: list[Channel]) -> Flow:
-    exports = [channel.direction == "export" for channel in channels]
-    return "given" if all(exports) else "net" if any(exports) else "taken"
+def _flow(flows: Iterable[str]) -> Flow:
+    found = set(flows)
+    return "offtake" if found == {"offtake"} else "injection" if found == {"injection"} else "net"

@@ -1,121 +1,117 @@
-"""From a meter's channels to its net power over intervals."""
+"""Apply the plan: from a meter's channels to its net power over intervals."""
 
 from dataclasses import dataclass, field
-from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ec_assets.reader.log import Log, NeedsOption, quote
-from ec_assets.reader.netting import Netting, disagreement
-from ec_assets.reader.readings import Readings
-from ec_assets.reader.registers import energy_between, looks_cumulative, mostly_rises
-from ec_assets.reader.roles.channels import Channel
-from ec_assets.reader.table import Column, Table
-from ec_assets.reader.time.instants import Times
+from ec_assets.reader.netting import net
+from ec_assets.reader.readings import Floats, Readings, Seconds
+from ec_assets.reader.registers import energy_between, looks_cumulative
+from ec_assets.reader.roles import Plan
+from ec_assets.reader.roles.channel import Channel
+from ec_assets.reader.roles.directions import disagreement
+from ec_assets.reader.roles.units import to_kw
+from ec_assets.reader.table import Table
 from ec_assets.reader.time.intervals import Intervals
-from ec_assets.reader.time.timeline import Timeline, build_timeline, fitting
+from ec_assets.reader.time.timeline import Rows, Timeline, build_timeline, fitting
 from ec_assets.reader.time.zones import HOUR, show
-
-Floats = NDArray[np.float64]
-Seconds = NDArray[np.int64]
-
-_KILO = {"W": 1e-3, "k": 1.0, "M": 1e3, "G": 1e6}
 
 
 @dataclass
 class PowerReader:
     table: Table
-    times: Times
-    values: dict[Column, Floats]
+    plan: Plan
     intervals: Intervals
     cumulative: bool | None  # as the user says
     log: Log
-    found_register: bool = field(default=False, init=False)
     # Most meters have the same stamps as the one before.
     _last: tuple[NDArray[np.int32], Timeline] | None = field(default=None, init=False)
 
-    def read(self, meter: str, channels: list[Channel]) -> Readings | None:
+    def read(self, meter: str, sources: list[tuple[Channel, Rows]]) -> Readings | None:
         """None if none of the meter's rows has a time, as with a row of totals."""
-        instants, lengths, series = self._on_one_timeline(meter, channels)
+        channels = [channel for channel, _ in sources]
+        instants, lengths, series = self._on_one_timeline(sources)
         if not len(instants):
             return None
-        registers = {
-            self._is_register(meter, channel, instants, values)
-            for channel, values in zip(channels, series, strict=True)
-        }
-        if len(registers) > 1:
-            raise disagreement(channels, meter)
-        if registers.pop():
-            self.found_register = True
+        if len({channel.register for channel in channels}) > 1:
+            raise disagreement(channels)
+        for channel, values in zip(channels, series, strict=True):
+            self._check_register(meter, channel, instants, values)
+        if channels[0].register:
             read_at = instants if lengths is None else self.intervals.around(instants, lengths)[1]
-            start, end, series = self._differences(meter, read_at, series)
+            devices = self._devices(sources[0][1], instants)
+            start, end, series = self._rises(meter, read_at, series, devices)
         else:
             start, end = self.intervals.of(instants, lengths, series)
-        powers = [_to_kw(v, c.unit, start, end) for c, v in zip(channels, series, strict=True)]
-        plain = len(channels) == 1 and channels[0].direction != "export"
-        kw = powers[0] if plain else Netting(meter, start, self.log).net(channels, powers)
-        if (known := np.isfinite(kw)).all():
-            return Readings(start, end, kw)
-        return Readings(start[known], end[known], kw[known])
+        powers = [_signed_kw(*pair, start, end) for pair in zip(channels, series, strict=True)]
+        return Readings.of(start, end, net(channels, powers, start, meter, self.log))
 
-    def _timeline(self, codes: NDArray[np.int32]) -> Timeline:
+    def _timeline(self, rows: Rows) -> Timeline:
+        codes = self.plan.times.codes[rows]
         if not (self._last and np.array_equal(self._last[0], codes)):
-            self._last = codes, build_timeline(self.times, codes, self.log)
+            self._last = codes, build_timeline(self.plan.times, codes, self.log)
         return self._last[1]
 
     def _on_one_timeline(
-        self, meter: str, channels: list[Channel]
+        self, sources: list[tuple[Channel, Rows]]
     ) -> tuple[Seconds, Seconds | None, list[Floats]]:
         """The instants of all channels, the stated lengths, and each channel's values."""
-        timelines = [self._timeline(self.times.codes[channel.rows]) for channel in channels]
+        timelines = [self._timeline(rows) for _, rows in sources]
         series = [
-            timeline.collect(self.values[c.column][c.rows], c.rows, self.table, self.log)
-            for timeline, c in zip(timelines, channels, strict=True)
+            timeline.collect(self.plan.values[channel.column][rows], rows, self.table, self.log)
+            for timeline, (channel, rows) in zip(timelines, sources, strict=True)
         ]
         if len(set(timelines)) == 1:
             return timelines[0].instants, timelines[0].lengths, series
-        instants = reduce(np.union1d, (timeline.instants for timeline in timelines))
-        places = [np.searchsorted(instants, timeline.instants) for timeline in timelines]
+        instants, at = np.unique(
+            np.concatenate([t.instants for t in timelines]), return_inverse=True
+        )
         spread = np.full((len(series), len(instants)), np.nan)
-        for row, at, values in zip(spread, places, series, strict=True):
-            row[at] = values
-        if self.times.lengths is None:
+        spread[np.repeat(np.arange(len(series)), list(map(len, series))), at] = np.concatenate(
+            series
+        )
+        if self.plan.times.lengths is None:
             return instants, None, list(spread)
-        at = np.concatenate(places)
         stated = np.concatenate([t.lengths for t in timelines if t.lengths is not None])
         order = np.argsort(at)
-        if not fitting(instants[at[order]], stated[order], self.times.side).all():
-            raise disagreement(channels, meter)
+        if not fitting(instants[at[order]], stated[order], self.plan.times.side).all():
+            raise disagreement([channel for channel, _ in sources])
         lengths = np.zeros(len(instants), np.int64)
         lengths[at] = stated
         return instants, lengths, list(spread)
 
-    def _is_register(self, meter: str, channel: Channel, instants: Seconds, values: Floats) -> bool:
-        energy = channel.unit.endswith("h")
-        if self.cumulative and not energy:
-            problem = (
-                f"a cumulative register counts energy, but {quote(meter)} is in {channel.unit}."
-            )
-            raise NeedsOption(problem, "unit", channel.unit + "h", ", or remove cumulative")
-        if self.cumulative is not None or not energy:
-            return bool(self.cumulative)
-        if channel.register and mostly_rises(values):
-            self.log.detect("Values are cumulative: they are called a register, and they rise.")
-            return True
-        if looks_cumulative(instants, values):
+    def _check_register(
+        self, meter: str, channel: Channel, instants: Seconds, values: Floats
+    ) -> None:
+        unit = channel.unit or ""
+        if channel.register and not unit.endswith("h"):
+            problem = f"a cumulative register counts energy, but {quote(meter)} is in {unit}."
+            raise NeedsOption(problem, "columns", f"{channel.key}=unit:{unit}h", ", or no register")
+        settled = channel.register or channel.setting.role or self.cumulative is not None
+        if not settled and unit.endswith("h") and looks_cumulative(instants, values):
             raise NeedsOption(
                 f"the values of {quote(meter)} only rise, like those of a cumulative register.",
                 "cumulative",
                 more=", or --no-cumulative (false) if each is the energy of one interval",
             )
-        return False
 
-    def _differences(
-        self, meter: str, instants: Seconds, series: list[Floats]
+    def _devices(self, rows: Rows, instants: Seconds) -> Floats:
+        """A number for the device that was read at each instant, if a column names it."""
+        devices = np.full(len(instants), np.nan)
+        if self.plan.serial:
+            labels, timeline = self.plan.serial.labels.filled_down(), self._timeline(rows)
+            codes = labels.codes[rows][timeline.order]
+            slots = slice(None) if timeline.slots is None else timeline.slots
+            devices[np.searchsorted(instants, timeline.instants[slots])] = codes
+        return devices
+
+    def _rises(
+        self, meter: str, instants: Seconds, series: list[Floats], devices: Floats
     ) -> tuple[Seconds, Seconds, list[Floats]]:
         known = np.isfinite(series).any(axis=0)
-        instants = instants[known]
+        instants, swapped = instants[known], np.abs(np.diff(devices[known])) > 0
         start, end = instants[:-1], instants[1:]
         if not len(start):
             return start, end, [np.zeros(0) for _ in series]
@@ -123,12 +119,13 @@ class PowerReader:
         if not whole.all():
             first = f"{quote(meter)} at {show(start[whole.argmin()])}"
             self.log.warn("Gaps between register readings are left empty.", (~whole).sum(), first)
-        energies = [energy_between(instants, values[known], meter, self.log) for values in series]
+        energies = (energy_between(instants, v[known], swapped, meter, self.log) for v in series)
         return start, end, [np.where(whole, energy, np.nan) for energy in energies]
 
 
-def _to_kw(values: Floats, unit: str, start: Seconds, end: Seconds) -> Floats:
-    scale = _KILO[unit[0]]
-    if unit.endswith("h"):
-        return values * (scale * HOUR / (end - start))
-    return values if scale == 1 else values * scale
+def _signed_kw(channel: Channel, values: Floats, start: Seconds, end: Seconds) -> Floats:
+    unit = channel.unit or ""
+    kw = to_kw(values, unit, (end - start) / HOUR if unit.endswith("h") else 1)
+    if channel.role == "injection" and np.nansum(kw) >= 0:  # files give it either sign
+        kw = 0.0 - kw
+    return kw if channel.sign > 0 else 0.0 - kw

@@ -1,12 +1,15 @@
 """What reading a file gives."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+Floats = NDArray[np.float64]
+Seconds = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 Flow = Literal["offtake", "injection", "net"]
 
 
@@ -14,9 +17,34 @@ Flow = Literal["offtake", "injection", "net"]
 class Readings:
     """One meter's mean power over intervals that are sorted and do not overlap."""
 
-    start: NDArray[np.int64]  # seconds since the epoch
-    end: NDArray[np.int64]
-    kw: NDArray[np.float64]  # finite: a missing reading has no interval
+    start: Seconds  # since the epoch
+    end: Seconds
+    kw: Floats  # finite: a missing reading has no interval
+
+    @classmethod
+    def of(cls, start: Seconds, end: Seconds, kw: Floats) -> "Readings":
+        """Without the intervals whose power is NaN."""
+        known = np.isfinite(kw)
+        return cls(start, end, kw) if known.all() else cls(start[known], end[known], kw[known])
+
+
+class Series(NamedTuple):
+    """What one table holds of a meter."""
+
+    meter: str
+    flow: Flow
+    readings: Readings
+    channel: str = ""  # series of different channels add up; those of one replace each other
+
+
+class PlanEntry(NamedTuple):
+    """What one column, or one kind of row, is taken for."""
+
+    subject: str
+    role: str
+    reason: str
+    meter: str = ""
+    unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -36,6 +64,7 @@ class MeterFile:
     flows: dict[str, Flow] = field(default_factory=dict)
     # The name that earlier releases gave a meter in this file, where it was another.
     former_names: dict[str, str] = field(default_factory=dict)
+    plan: list[PlanEntry] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -44,3 +73,4 @@ class WeatherFile:
     # each variable. Unique and sorted by (issued_at, timestamp). `temperature` is in °C.
     table: pd.DataFrame
     findings: Findings
+    plan: list[PlanEntry] = field(default_factory=list)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ec_assets.reader.log import Log, NeedsOption, quote
+from ec_assets.reader.readings import Floats, Mask, Seconds
 from ec_assets.reader.time.zones import DAY, show
 
 _MOST_FALLS = 0.2  # of the readings; a register that is reset daily has far fewer
@@ -24,11 +25,6 @@ def looks_cumulative(instants: NDArray[np.int64], values: NDArray[np.float64]) -
     return bool(slight or lasting)
 
 
-def mostly_rises(values: NDArray[np.float64]) -> bool:
-    rises = np.diff(values[np.isfinite(values)])
-    return bool((rises < 0).sum() <= max(_MOST_FALLS * len(rises), 2))
-
-
 def _dropouts(values: NDArray, rises: NDArray) -> NDArray[np.bool_]:
     """From a fall to the leap back to where the register was, all in one step."""
     last_fall = np.maximum.accumulate(np.where(rises < 0, np.arange(len(rises)), 0))
@@ -41,16 +37,18 @@ def _dropouts(values: NDArray, rises: NDArray) -> NDArray[np.bool_]:
     return out
 
 
-def energy_between(instants: NDArray, values: NDArray, meter: str, log: Log) -> NDArray[np.float64]:
+def energy_between(
+    instants: Seconds, values: Floats, swapped: Mask, meter: str, log: Log
+) -> Floats:
     """The rise to each next reading; NaN across a reset, a dropout or a change of meter."""
-    if not mostly_rises(values):
+    rises = np.diff(values)
+    falls = rises < 0
+    if falls.sum() > max(_MOST_FALLS * len(rises), 2):
         raise NeedsOption(
             f"the values of {quote(meter)} often fall, so they are not a cumulative register.",
             "cumulative",
             "false",
         )
-    rises = np.diff(values)
-    falls = rises < 0
     returns = _dropouts(values, rises)
     # A new meter may also begin far above the old one.
     up = np.where((rises > 0) & ~returns, rises, 0)
@@ -61,7 +59,7 @@ def energy_between(instants: NDArray, values: NDArray, meter: str, log: Log) -> 
     leaps |= (count >= _KNOWN_RISES) & (rises > 30 * largest)
     leaps |= (count >= 2 * _KNOWN_RISES) & (rises > 10 * largest)
 
-    if (broken := falls | returns | leaps).any():
+    if (broken := falls | returns | leaps | swapped).any():
         first = f"{quote(meter)} at {show(instants[broken.argmax()])}"
         log.warn(
             "Intervals in which a register was reset or replaced are left out.", broken.sum(), first

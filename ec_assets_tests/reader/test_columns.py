@@ -309,17 +309,18 @@ def test_other_words_for_the_two_directions(tmp_path, names):
     assert_same(only(read(write(tmp_path, wide(names)), unit="kW")), TRUTH, [-1] * 96)
 
 
-def test_injection_in_a_file_of_its_own_is_netted_by_the_fix_that_the_warning_names(tmp_path):
+def test_a_file_says_which_flow_it_holds(tmp_path):
     taken, given = (
         write(tmp_path, ["Meter ID,A1", *clean_lines(TRUTH, f"time,{way} kW")], f"{way}.csv")
         for way in ("import", "export")
     )
-    assert "zip the two" in read(given).findings.warnings[0]
-    assert not read(given, meter="A1 out").findings.warnings
+    assert (read(taken).flows, read(given).flows) == ({"A1": "offtake"}, {"A1": "injection"})
+    assert not read(given).findings.warnings
     with ZipFile(tmp_path / "both.zip", "w") as archive:
         for path in (taken, given):
             archive.write(path, path.name)
     assert_same(read(tmp_path / "both.zip").meters["A1"], TRUTH, [0] * 96)
+    assert read(tmp_path / "both.zip").flows == {"A1": "net"}
 
 
 @pytest.mark.parametrize("mark", [9999999, 9999.99, 65535, -99999999])

@@ -1,13 +1,16 @@
 """The layouts of utilities and portals, each through both clock changes."""
 
+import io
 import json
 from datetime import UTC, datetime, timedelta
 from itertools import groupby
 
-import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
+from ec_assets.cli import app
+from ec_assets.errors import InputError
 from ec_assets_tests.reader.exports import (
     AUTUMN,
     SPRING,
@@ -18,7 +21,6 @@ from ec_assets_tests.reader.exports import (
     only,
     read,
     readings,
-    refusal,
     write,
 )  # fmt: skip
 
@@ -234,19 +236,17 @@ def test_a_meter_in_each_row(tmp_path):
     assert_same(meters["007"], truth)
 
 
-def test_the_reference_cases(shared):
-    for folder in sorted((shared / "cases" / "meters").iterdir()):
+@pytest.mark.parametrize("group", ["meters", "exports"])
+def test_the_reference_cases(shared, group):
+    for folder in sorted((shared / "cases" / group).iterdir()):
         case = json.loads((folder / "case.json").read_text())
-        args = " ".join(case["args"]).replace("--cumulative", "--cumulative true").split()
-        options = dict(zip((arg[2:] for arg in args[::2]), args[1::2], strict=True))
+        result = CliRunner().invoke(
+            app, ["inspect", str(folder / case["file"]), *case["args"], "--csv"]
+        )
         if words := case.get("error_mentions_one_of"):
-            message = refusal(folder / case["file"], **options)
-            assert any(word in message for word in words)
+            assert isinstance(result.exception, InputError)
+            assert any(word in str(result.exception).partition(": ")[2] for word in words)
             continue
-        meters = read(folder / case["file"], **options).meters
-        expected = pd.read_csv(folder / "expected.csv", dtype={"meter": str}).fillna("")
-        assert len(meters) == expected["meter"].nunique()
-        for name, rows in expected.groupby("meter"):
-            meter = meters[name] if name else next(iter(meters.values()))
-            assert meter.start.tolist() == [pd.Timestamp(t).timestamp() for t in rows["timestamp"]]
-            np.testing.assert_allclose(meter.kw, rows["kw"], atol=1e-3)
+        found = pd.read_csv(io.StringIO(result.stdout), dtype={"meter": str})
+        expected = pd.read_csv(folder / "expected.csv", dtype={"meter": str}).dropna(axis=1)
+        pd.testing.assert_frame_equal(found[list(expected)], expected, atol=1e-3, obj=folder.name)

@@ -9,20 +9,21 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, Literal
+from typing import IO, Any
 
 from ec_assets.errors import InputError
 from ec_assets.reader import limits
+from ec_assets.reader.formats import interchange
 from ec_assets.reader.log import Log, quote
 
 _MAX_DEPTH = 3
+_NOT_DATA = (".", "~$", "__MACOSX", "Metadaten_")  # the last is how DWD describes its stations
 _COMPRESSED: dict[bytes, tuple[str, Callable[..., Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh91AY": ("bzip2", bz2.open),
     b"\xfd7zXZ": ("xz", lzma.open),
 }
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel workbook",
     b"%PDF": "a PDF document",
     b"\x89PNG": "a picture",
     b"\xff\xd8\xff": "a picture",
@@ -40,7 +41,7 @@ class NoTable(InputError):
 class Part:
     """A file, or a member of an archive."""
 
-    kind: Literal["text", "workbook", "parquet"]
+    kind: str  # "text", "workbook", "parquet", or the name of one of the industry's formats
     member: str  # empty unless it comes from a zip
     open: Callable[[], Any]  # a context manager that gives the bytes as a stream
 
@@ -57,7 +58,7 @@ def _unpack(
     if depth > _MAX_DEPTH:
         raise InputError(f"archives are nested over the limit of {_MAX_DEPTH}. Unpack it first.")
     with opener() as stream:
-        magic = stream.read(8)
+        magic = stream.read(2**16)
     for prefix, (name, decompress) in _COMPRESSED.items():
         if magic.startswith(prefix):
             log.detect(f"Packed with {name}.")
@@ -71,8 +72,11 @@ def _unpack(
         if not member:
             raise NoTable(f"it is {foreign}. Save the readings as CSV or .xlsx.")
         log.warn(f"Skipped {quote(member)}: it is {foreign}.")
+    elif magic.startswith(b"\xd0\xcf\x11\xe0"):
+        yield Part("workbook", member, opener)
     else:
-        yield Part("parquet" if magic.startswith(b"PAR1") else "text", member, opener)
+        kind = "parquet" if magic.startswith(b"PAR1") else interchange.recognise(magic)
+        yield Part(kind or "text", member, opener)
 
 
 def _unzip(
@@ -84,18 +88,16 @@ def _unzip(
         size = sum(entry.file_size for entry in entries)
         limits.check(len(entries), limits.MAX_MEMBERS, "files in an archive")
         limits.check_unpacked(size, packed)
-        if "xl/workbook.xml" in names:
+        if names & {"xl/workbook.xml", "xl/workbook.bin"} or {"mimetype", "content.xml"} <= names:
             limits.check(size, limits.MAX_WORKBOOK_BYTES, "bytes in an unpacked workbook")
             yield Part("workbook", member, opener)
             return
-        if "xl/workbook.bin" in names or {"mimetype", "content.xml"} <= names:
-            raise NoTable("it is an .xlsb or .ods workbook. Save it as CSV or .xlsx.")
         log.detect("Packed with zip.")
         for entry in entries:
             if entry.flag_bits & 1:
                 raise InputError("the archive has a password. Unpack it first.")
             hidden = any(
-                name.startswith((".", "~$", "__MACOSX")) and name != ".."
+                name.startswith(_NOT_DATA) and name != ".."
                 for name in PurePosixPath(entry.filename).parts
             )
             if not hidden and not entry.filename.endswith("/"):

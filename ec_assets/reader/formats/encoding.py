@@ -83,7 +83,7 @@ def _first_invalid_utf8(part: Part) -> bytes | None:
             if len(block) == limits.MAX_LINE_BYTES and b"\n" not in block and b"\r" not in block:
                 limits.check(len(block) + 1, limits.MAX_LINE_BYTES, "bytes in a line")
             try:
-                decoder.decode(block)
+                decoder.decode(block[:4] if block.isascii() else block)
             except UnicodeDecodeError as error:
                 return block[max(error.start - 100, 0) :][: 2**16]
     return None

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ec_assets.reader.formats.preamble import read_preamble
 from ec_assets.reader.table import Preamble, cells
-from ec_assets.reader.table.words import DIRECTIONS, IDS, TIMES, phrase
+from ec_assets.reader.table.words import IDS, TIMES, phrase
 
 Row = Sequence[str]
 
@@ -19,6 +19,7 @@ _EDGE = 12  # stamps are looked for this many columns in from either side
 class Heading:
     names: list[str]  # empty if there is no header
     notes: list[str]
+    above: list[list[str]]
     preamble: Preamble
     first_row: int  # of the data
     anchor: int  # a column that holds a stamp, or part of one, in every row of data
@@ -36,7 +37,7 @@ def find_heading(rows: Sequence[Row]) -> Heading | None:
             above = [[cells.clean(cell) for cell in row] for row in rows[:first]]
             first = _after_header(above, anchor, len(rows[first]))
             names, notes, rest = _header(above[:first], anchor)
-            return Heading(names, notes, read_preamble(rest), first, anchor, is_stamp)
+            return Heading(names, notes, rest, read_preamble(rest), first, anchor, is_stamp)
     return None
 
 
@@ -110,6 +111,10 @@ def names_time(row: Row, anchor: int) -> bool:
 def _header(above: list[list[str]], anchor: int) -> tuple[list[str], list[str], list[list[str]]]:
     """Names, notes and the rows that are neither. A header may have rows of units and groups."""
     rows = [row for row in above if any(row) and not re.fullmatch(r"[-=:+`]+\w{0,4}", "".join(row))]
+    for n in range(len(rows) - 2, max(len(rows) - 5, -1), -1):
+        if names_time(rows[n], anchor) and all(_is_remark(row, anchor) for row in rows[n + 1 :]):
+            rows.append(rows.pop(n))  # such as the meter's id, between the header and the data
+            break
     if not rows or not (len(rows[-1]) > 1 and any(rows[-1][1:])):
         return [], [], rows
     at = len(rows) - 1
@@ -130,7 +135,7 @@ def _header(above: list[list[str]], anchor: int) -> tuple[list[str], list[str], 
             notes = [
                 note or unit for note, unit in zip(notes, ["", *row[1:], *notes], strict=False)
             ]
-    return _told_apart(names, rest[-6:]), notes, rest
+    return names, notes, rest
 
 
 def _width(row: Row) -> int:
@@ -140,7 +145,11 @@ def _width(row: Row) -> int:
 def _is_fact(row: Row) -> bool:
     """Whether the row is a preamble's last key and value, above data that has no header."""
     key = phrase(row[0])
-    return _width(row) == 2 and key.has(*IDS) and key.only(*IDS) and not phrase(row[1]).tags
+    return _width(row) == 2 and key.has(*IDS) and key.only(*IDS) and not phrase(row[1]).known
+
+
+def _is_remark(row: Row, anchor: int) -> bool:
+    return (sum(map(bool, row)) == 1 or _is_fact(row)) and not _is_units(row, anchor)
 
 
 def _is_units(row: Row, anchor: int) -> bool:
@@ -154,33 +163,3 @@ def _is_units(row: Row, anchor: int) -> bool:
     ]
     first = phrase(row[anchor]) if anchor < len(row) else phrase("")
     return 2 * len(units) >= len(texts) > 0 or (first.has("unit") and first.only("unit"))
-
-
-def _told_apart(names: list[str], above: list[list[str]]) -> list[str]:
-    """Where the names of readings repeat, a row above says which meter each column is."""
-    if not _repeats(names) or is_day_header(names):
-        return names
-    labelled = [row for row in above if phrase(row[0]).has("point", "meter")]
-    for row in (*labelled, *reversed(above)):
-        groups = [*row, *[""] * len(names)]
-        for n in range(1, len(groups)):
-            groups[n] = groups[n] or groups[n - 1]  # merged cells
-        header = [_in_group(name, group, names) for name, group in zip(names, groups, strict=False)]
-        if not _repeats(header):
-            return header
-    return names
-
-
-def _repeats(names: list[str]) -> bool:
-    readings = [name for name in names if name and not phrase(name).has("status", "unit")]
-    return len(set(readings)) < len(readings)
-
-
-def _in_group(name: str, group: str, names: list[str]) -> str:
-    says = phrase(name)
-    if not (name and group) or says.has("status", "unit"):
-        return name
-    two_way = any(phrase(other).has("export", "production") for other in set(names))
-    if says.nameless and not (two_way and says.has(*DIRECTIONS)):
-        return f"{group} [{says.unit}]" if says.unit else group
-    return f"{group} {name}" if says.nameless or names.count(name) > 1 else name

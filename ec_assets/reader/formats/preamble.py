@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ec_assets.errors import InputError
 from ec_assets.reader.log import quote
-from ec_assets.reader.table import Preamble
+from ec_assets.reader.table import Preamble, cells
 from ec_assets.reader.table.words import IDS, MEASURES, fold, phrase
 from ec_assets.reader.time.zones import fixed_zone, zone_named
 
@@ -21,10 +21,11 @@ def read_preamble(rows: Sequence[Sequence[str]]) -> Preamble:
         for key, value in _pairs(rows)
         if key and (value or "offset" in key)
     ]
-    titles = [cells[0] for row in rows if len(cells := [cell for cell in row if cell]) == 1]
+    titles = [texts[0] for row in rows if len(texts := list(filter(None, row))) == 1]
     local_zone = _named_zone(pairs, titles)
     return Preamble(
         _meter(pairs),
+        _code(rows),
         _unit(pairs, titles),
         _offset_zone(pairs) or local_zone,
         direction_of(value for _, value in pairs),
@@ -63,6 +64,17 @@ def _meter(pairs: list[tuple[str, str]]) -> str | None:
             if value and says.has(tag) and says.only(*IDS) and (tag != "id" or says.only("id")):
                 return value
     return None
+
+
+def _code(rows: Sequence[Sequence[str]]) -> str | None:
+    lines = (" ".join(row[:12]) for row in rows)
+    codes = {
+        code
+        for line in lines
+        for code in cells.POINT_ID.findall(line)
+        if not phrase(line).has("account", "status")
+    }
+    return codes.pop() if len(codes) == 1 else None
 
 
 def _unit(pairs: list[tuple[str, str]], titles: list[str]) -> str | None:

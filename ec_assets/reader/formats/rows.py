@@ -12,7 +12,7 @@ from ec_assets.reader import limits
 from ec_assets.reader.formats.heading import Heading, Row, find_heading, names_time
 from ec_assets.reader.formats.preamble import read_preamble
 from ec_assets.reader.log import Log, quote
-from ec_assets.reader.table import Column, Preamble, Table, cells
+from ec_assets.reader.table import Column, Lines, Preamble, Table, cells
 from ec_assets.reader.table.words import phrase
 
 Numbered = tuple[int, Row]
@@ -44,10 +44,14 @@ def tables_in(rows: Iterable[Numbered], separator: str, log: Log) -> Iterator[Ta
 def _inherited(heading: Heading, previous: Heading) -> Heading:
     """What stands above the first table holds for later ones, unless they say otherwise."""
     if heading.names and heading.names != previous.names:
-        shared = Preamble(meter=previous.preamble.meter, zone=previous.preamble.zone)
+        shared = Preamble(
+            previous.preamble.meter, previous.preamble.code, zone=previous.preamble.zone
+        )
         return replace(heading, preamble=heading.preamble.over(shared))
-    preamble = heading.preamble.over(previous.preamble)
-    return replace(heading, names=previous.names, notes=previous.notes, preamble=preamble)
+    preamble, above = heading.preamble.over(previous.preamble), heading.above or previous.above
+    return replace(
+        heading, names=previous.names, notes=previous.notes, above=above, preamble=preamble
+    )
 
 
 def runs_across(rows: Sequence[Row]) -> bool:
@@ -69,12 +73,15 @@ def _transposed(rows: list[Numbered]) -> Iterator[Numbered]:
     return chain(titles, [(1, header)], enumerate(columns, 2))
 
 
-def columns_of(heading: Heading, arrays: list[pa.ChunkedArray], first: Row) -> list[Column]:
+def table_of(
+    heading: Heading, arrays: list[pa.ChunkedArray], first: Row, lines: Lines, separator: str
+) -> Table:
     described = zip_longest(heading.names, first, heading.notes, range(len(arrays)), fillvalue="")
-    return [
+    columns = [
         Column(name, array, cells.clean(cell), note)
         for array, (name, cell, note, _) in zip(arrays, described, strict=False)
     ]
+    return Table(columns, lines, heading.preamble, separator, heading.above)
 
 
 def begins_table(heading: Heading, between: Sequence[Row]) -> bool:
@@ -211,5 +218,6 @@ class _Body:
         if self.batch:
             self._pack()
         arrays = [pa.chunked_array(chunks) for chunks in self.chunks]
-        columns = columns_of(self.heading, arrays, self.first)
-        return Table(columns, np.concatenate(self.lines), self.heading.preamble, self.separator)
+        return table_of(
+            self.heading, arrays, self.first, np.concatenate(self.lines), self.separator
+        )

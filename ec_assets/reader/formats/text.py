@@ -13,14 +13,23 @@ from ec_assets.reader.formats.containers import NoTable, Part
 from ec_assets.reader.formats.encoding import Encoding, find_encoding
 from ec_assets.reader.formats.rows import HEAD_ROWS, Numbered, tables_in
 from ec_assets.reader.formats.tidy import tidy_table
-from ec_assets.reader.log import Log, NeedsOption
+from ec_assets.reader.log import Log, NeedsOption, listing, quote
 from ec_assets.reader.table import Table, cells
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_MARKUP = {
+    "naesb.org/espi": "Green Button (ESPI) XML",
+    "_MarketDocument": "an ENTSO-E market document in XML",
+    "office:spreadsheet": "an Excel 2003 XML spreadsheet",
+    "opengis.net/kml": "KML, a kind of XML",
+    "<html|doctype html|^<table": "an HTML page",
+}
 _HEAD_CHARACTERS = 2**18
 
 
 def text_tables(part: Part, stated_encoding: str | None, log: Log) -> Iterator[Table]:
+    with part.open() as stream:  # before the limit on lines, as such files are often one line
+        _refuse_markup(stream.read(4096).decode("utf-8-sig", "replace").lstrip())
     encoding = find_encoding(part, stated_encoding, log)
     with _lines(part, encoding) as lines:
         head = _head(lines)
@@ -67,9 +76,21 @@ def _head(lines: Iterator[str]) -> list[str]:
     text = "".join(head[:50]).strip("\0\n ")
     if not text:
         raise NoTable("it is empty. Export it again, or remove it.")
-    if re.match(r'<[?!]|<html|<table|\{\s*"|\[\s*\{', text, re.I):
-        raise NoTable("it is XML, HTML or JSON. Export the readings as CSV or .xlsx.")
+    _refuse_markup(text)
     return head
+
+
+def _refuse_markup(text: str) -> None:
+    if re.match(r'[\[\s]*\{\s*["}]|\[\s*\[|\[\s*\]\s*$', text):
+        keys = dict.fromkeys(re.findall(r'"([^"\\]{1,40})"\s*:', text[:2000]))
+        what = "JSON" + (f" with the keys {listing(keys, 4)}" if keys else "")
+    elif re.match(r"<[?!]|<[\w:.-]+(?:\s+[\w:]+=[^>]*)?>\s*<", text):
+        root = re.search(r"<(?:[\w.-]+:)?([A-Za-z][\w.-]*)", text)
+        known = (name for sign, name in _MARKUP.items() if re.search(sign, text[:4000], re.I))
+        what = next(known, f"XML with the root element {quote(root[1])}" if root else "XML")
+    else:
+        return
+    raise NoTable(f"it is {what}, which is not read. Export the readings as CSV or a workbook.")
 
 
 def find_separator(head: list[str]) -> str:
@@ -87,7 +108,7 @@ def find_separator(head: list[str]) -> str:
         )
 
     best = max("\t;|,", key=score)
-    return " " if score(" ") > 2 * len(lines) >= score(best) else best
+    return " " if score(" ") > 2 * len(lines) >= score(best) or not score(best) else best
 
 
 def _shield(quoted: re.Match[str]) -> str:

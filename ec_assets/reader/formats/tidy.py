@@ -15,7 +15,7 @@ from ec_assets.reader import limits
 from ec_assets.reader.formats.containers import Part
 from ec_assets.reader.formats.encoding import Encoding
 from ec_assets.reader.formats.heading import Heading, Row, find_heading
-from ec_assets.reader.formats.rows import CLUTTER, begins_table, columns_of, is_clutter, runs_across
+from ec_assets.reader.formats.rows import CLUTTER, begins_table, is_clutter, runs_across, table_of
 from ec_assets.reader.log import Log
 from ec_assets.reader.table import Table, cells
 
@@ -44,7 +44,7 @@ def tidy_table(
         return None
     start = heading.first_row + 1
     lines = range(start, start + len(arrays[0]) + len(odd))
-    table = Table(columns_of(heading, arrays, first), lines, heading.preamble, separator)
+    table = table_of(heading, arrays, first, lines, separator)
     undated = _undated(table, heading)
     if not odd and not undated.any():
         return table

@@ -1,14 +1,18 @@
-"""Tables in the sheets of an .xlsx workbook."""
+"""Tables in the sheets of a workbook: .xlsx, .xls, .xlsb or .ods."""
 
-import io
-import warnings
+import marshal
+import subprocess
+import sys
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date, datetime, time, timedelta
+from functools import partial
 from itertools import chain, islice
+from pathlib import Path
 from typing import Any
 
 from ec_assets.errors import InputError
+from ec_assets.reader import limits
 from ec_assets.reader.formats.containers import Part
 from ec_assets.reader.formats.preamble import direction_of
 from ec_assets.reader.formats.rows import HEAD_ROWS, Numbered, tables_in
@@ -16,21 +20,22 @@ from ec_assets.reader.formats.text import find_separator, split_lines
 from ec_assets.reader.log import Log, NeedsOption, listing, quote
 from ec_assets.reader.table import Preamble, Table, matching
 
-_HALF_SECOND = timedelta(milliseconds=500)
+_SCRIPT = str(Path(__file__).with_name("workbook_cells.py"))
 
 
 def workbook_tables(part: Part, wanted: str | None, log: Log) -> list[Table]:
-    import openpyxl  # slow to import, and most projects have no workbook
-
-    with part.open() as stream, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+    with part.open() as stream:
+        content = stream.read(limits.MAX_WORKBOOK_BYTES + 1)
+    limits.check(len(content), limits.MAX_WORKBOOK_BYTES, "bytes in a workbook")
+    command, pipe = [sys.executable, "-P", _SCRIPT, str(limits.WORKBOOK_MEMORY)], subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe) as script:
         try:
-            book = openpyxl.load_workbook(io.BytesIO(stream.read()), read_only=True, data_only=True)
-            found = {sheet.title: list(_tables(sheet, log)) for sheet in _sheets(book, wanted, log)}
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # openpyxl passes on whatever its XML parsing runs into
-            raise InputError(f"the workbook is damaged ({error}). Export it again.") from None
+            _send(script, content)
+            _send(script, names := _sheets(_receive(script), wanted, log))
+            batches = partial(iter, partial(_receive, script), None)
+            found = {name: list(_tables(chain.from_iterable(batches()), log)) for name in names}
+        finally:
+            script.kill()
     used = [name for name, tables in found.items() if tables]
     log.detect(f"Workbook with readings on {listing(used)}.")
     directions = {name: direction_of([name]) for name in used}
@@ -47,52 +52,47 @@ def workbook_tables(part: Part, wanted: str | None, log: Log) -> list[Table]:
     ]
 
 
-def _sheets(book: Any, wanted: str | None, log: Log) -> list[Any]:
-    names = [sheet.title for sheet in book.worksheets]
-    if wanted is None:
-        if hidden := [sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"]:
-            log.detect(f"Hidden sheets are skipped: {listing(hidden)}.")
-        return [book[name] for name in names if name not in hidden]
-    if not (found := matching(wanted, names)):
-        raise NeedsOption(
-            f"{quote(wanted)} is none of its sheets {listing(names)}.", "sheet", names[0]
+def _send(script: subprocess.Popen[bytes], message: bytes | list[str]) -> None:
+    assert script.stdin
+    marshal.dump(message, script.stdin)
+    script.stdin.flush()
+
+
+def _receive(script: subprocess.Popen[bytes]) -> Any:
+    assert script.stdout and script.stderr
+    try:
+        return marshal.loads(marshal.load(script.stdout))
+    except EOFError:
+        cause = script.stderr.read().decode(errors="replace").strip()
+    if "memory" in cause.lower():
+        raise InputError(
+            f"a sheet needs over the limit of {limits.WORKBOOK_MEMORY:,} bytes of memory. Delete "
+            "stray cells far from the table, or save it as CSV."
         )
-    return [book[names[n]] for n in found]
+    raise InputError(
+        "it is not an .xls or .xlsx workbook, is damaged, or has a password "
+        f"({quote(cause.rpartition(chr(10))[2])}). Export it again."
+    )
 
 
-def _tables(sheet: Any, log: Log) -> Iterator[Table]:
-    rows = _rows(sheet)
+def _sheets(visible: dict[str, bool], wanted: str | None, log: Log) -> list[str]:
+    names = list(visible)
+    if wanted is None:
+        if hidden := [name for name in names if not visible[name]]:
+            log.detect(f"Hidden sheets are skipped: {listing(hidden)}.")
+        return [name for name in names if visible[name]]
+    if not (found := matching(wanted, names)):
+        problem = f"{quote(wanted)} is none of its sheets {listing(names)}."
+        raise NeedsOption(problem, "sheet", names[0])
+    return [names[n] for n in found]
+
+
+def _tables(rows: Iterator[Numbered], log: Log) -> Iterator[Table]:
     head = list(islice(rows, HEAD_ROWS))
     if head and all(len(row) == 1 for _, row in head):  # delimited text, opened as one column
         separator = find_separator([row[0] for _, row in head])
         lines = (row[0] + "\n" for _, row in chain(head, rows))
-        return tables_in(split_lines(lines, separator, log), separator, log)
-    return tables_in(chain(head, rows), "", log)
-
-
-def _rows(sheet: Any) -> Iterator[Numbered]:
-    sheet.reset_dimensions()  # the size that a sheet states is often wrong
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        row = ["" if value is None else _text(value) for value in values]
-        while row and not row[-1]:
-            row.pop()
-        if row:
-            yield number, row
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        # An exponent marks a true number, whose point is never a thousands mark.
-        text = str(int(value)) if value.is_integer() else repr(value)
-        return text + "e0" if "." in text and "e" not in text else text
-    if isinstance(value, datetime) and value.year <= 1900:  # a time of 24:00 or more
-        value = value - datetime(1899, 12, 31)
-    if isinstance(value, time):
-        value = datetime.combine(date.min, value) - datetime.min
-    # Spreadsheets keep times as fractions of a day, a hair off the second.
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    if isinstance(value, datetime):
-        return (value + _HALF_SECOND).isoformat(" ", "seconds")
-    return str(value)
+        yield from tables_in(split_lines(lines, separator, log), separator, log)
+    else:
+        yield from tables_in(chain(head, rows), "", log)
+    deque(rows, 0)  # the next sheet's rows follow these

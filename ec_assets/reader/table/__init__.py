@@ -1,5 +1,6 @@
 """A table of cells, whatever kind of file it came from."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,9 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ec_assets.reader.log import NeedsOption, listing, quote
+from ec_assets.reader.log import quote
+from ec_assets.reader.options import NO_SETTING, ColumnSetting
 from ec_assets.reader.table import cells
-from ec_assets.reader.table.words import Phrase, phrase
+from ec_assets.reader.table.words import Phrase, is_obis, phrase
+
+Lines = Sequence[int] | NDArray[np.int64]
 
 _SAMPLE = 40
 
@@ -70,10 +74,42 @@ class Column:
     cells: pa.ChunkedArray  # text, or numbers where the file has types
     first: str  # the first cell, which spares a look at most columns of a wide file
     note: str = ""  # from a second header row, usually the unit
+    title: str = ""  # the name without an export's dates or total, if it has them
+    setting: ColumnSetting = NO_SETTING
+    row_settings: dict[str, ColumnSetting] = field(default_factory=dict)  # by the cell's text
 
     @cached_property
     def says(self) -> Phrase:
-        return phrase(self.name)
+        return phrase(self.title or self.name)
+
+    @property
+    def unit(self) -> str | None:
+        return self.says.unit or (phrase(self.note).unit if self.note else None)
+
+    @cached_property
+    def holds_numbers(self) -> bool:
+        """An empty column counts: it may be a meter without readings."""
+        if cells.PLAIN_NUMBER.fullmatch(self.first):
+            return True
+        numbers = [text for text in self.sample if cells.is_number(text) and not is_obis(text)]
+        return 2 * len(numbers) >= len(self.sample)
+
+    @property
+    def counts(self) -> bool:
+        """Whether it goes up in steps or stays, as row numbers, hours and weekdays do."""
+        texts = as_text(self.cells[:500].combine_chunks()).to_pylist()
+        numbers = [float(t.replace(",", ".")) for t in texts if cells.PLAIN_NUMBER.fullmatch(t)]
+        _, times = np.unique(np.diff(numbers).round(3), return_counts=True)
+        return bool(np.sort(times)[-3:].sum() >= 0.9 * times.sum())
+
+    @property
+    def numbers_rows(self) -> bool:
+        """As pandas and spreadsheets add such a column."""
+        says = self.says
+        named = says.only("counter", "id") and (says.has("counter", "id") or not says.text)
+        if not (self.first.isdecimal() and (named or says.text == "Unnamed: 0")):
+            return False
+        return self.counts and len(self.sample) >= min(len(self.cells), 8)
 
     @cached_property
     def labels(self) -> Labels:
@@ -116,6 +152,7 @@ class Column:
 @dataclass(frozen=True)
 class Preamble:
     meter: str | None = None
+    code: str | None = None  # a meter's id that is known by its look or place alone
     unit: str | None = None
     zone: str | None = None
     direction: str | None = None
@@ -132,15 +169,25 @@ class Preamble:
 @dataclass(frozen=True)
 class Table:
     columns: list[Column]
-    lines: Sequence[int] | NDArray[np.int64]  # each row's number in the file
+    lines: Lines  # each row's number in the file
     preamble: Preamble = field(default_factory=Preamble)
     separator: str = ""  # empty unless the file is text
+    above: Sequence[Sequence[str]] = ()  # the preamble's rows
     member: str = ""
     sheet: str = ""
 
     def place(self, row: int) -> str:
         where = f"{'line' if self.separator else 'row'} {self.lines[int(row)]}"
         return f"{where} of {quote(self.part)}" if self.part else where
+
+    @cached_property
+    def keys(self) -> dict[Column, str]:
+        """What options call each column: its header, or failing that its number."""
+        counts = Counter(column.says.text for column in self.columns)
+        return {
+            column: column.says.text if column.name and counts[column.says.text] == 1 else str(n)
+            for n, column in enumerate(self.columns, 1)
+        }
 
     def release(self) -> None:
         """Give back the memory of the cells, once they are read."""
@@ -165,18 +212,4 @@ def matching(wanted: str, names: Sequence[str]) -> list[int]:
         [n for n, name in enumerate(names) if name == wanted]
         or [n for n, name in enumerate(names) if name.casefold() == low]
         or [n for n, name in enumerate(names) if low in name.casefold()]
-    )
-
-
-def choose(columns: Sequence[Column], wanted: str, key: str) -> Column:
-    """The column that an option names, by its header, a part of that, or its number."""
-    found = matching(wanted, [column.name for column in columns])
-    if len(found) == 1:
-        return columns[found[0]]
-    if not found and wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(columns):
-        return columns[int(wanted[:9]) - 1]
-    names = [columns[n].name for n in found] or [column.name for column in columns]
-    problem = "matches several columns:" if found else "matches none of the columns"
-    raise NeedsOption(
-        f"{quote(wanted)} {problem} {listing(names)}.", key, names[-1] if names else "NAME"
     )

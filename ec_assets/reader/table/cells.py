@@ -29,6 +29,9 @@ NUMBER = re.compile(
     r"[-+−–(]? ?(?:\d[\d.,'’ \xa0\u202f\u2009]*|[.,]\d+)(?:[eE][-+]?\d+)?[-)]?"
     rf"(?: ?{UNIT})?"
 )
+POINT_ID = re.compile(  # of a metering point, such as an MPAN or an EAN, among other words
+    rf"(?<![\w.,/-])(?!{COMPACT_STAMP.pattern}\b)(?=(?:[A-Z]*\d){{11}})[A-Z\d]{{11,36}}(?![\w/]|[.,-]\w)"
+)
 
 # fmt: off
 _MISSING = {

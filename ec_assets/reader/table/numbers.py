@@ -87,11 +87,10 @@ def _decimal_marks(table: Table, columns: list[Column], stated: str | None, log:
         return [stated or "."] * len(columns)
     for texts in (_joined(columns[:10]).slice(0, _SAMPLE), None):
         texts = _joined(columns) if texts is None else texts
-        proven = _proven_marks(texts)
-        if proven:
-            break
-        if table.separator == "," and not _any(texts, ","):
+        if table.separator == "," and not _any(texts, r",|\..*\."):
             return ["."] * len(columns)
+        if proven := _proven_marks(texts):
+            break
     if len(proven) == 2:  # columns from different sources, side by side
         return [_column_mark(table, column, log) for column in columns]
     mark = proven[0] if proven else _likely_mark(table, columns, log)

@@ -45,29 +45,31 @@ WORDS = {
         measure wert werte messwert menge valeur mesure waarde hoeveelheid valore misura valor
         medida lectura verdi varde vaerdi maengde mengde mangd volum volym maara arvo wartosc
         hodnota state""",
-    "power": """power energy load demand electricity electric leistung energie last lastgang arbeit
-        strom puissance charge courbe vermogen elektriciteit stroom potenza energia carico potencia
-        demanda carga effekt energi el teho sahko moc vykon""",
+    "power": """power energy load demand electricity electric leistung energie last lastgang
+        lastgange arbeit strom puissance charge courbe vermogen elektriciteit stroom potenza energia
+        carico potencia demanda carga effekt energi el teho sahko moc vykon""",
     "import": """import imports imported offtake withdrawal delivered purchased bezug bezogen
         entnahme soutirage soutiree prelevement afname levering geleverd prelievo prelevata
-        importada importacion ae uttak uttag kopt osto pobor pobrana odber
-        buy bought drawn inflow purchase purchases fwd forward""",
+        importada importacion ae uttak uttag kopt osto pobor pobrana odber pobrane vetelezes
+        vetelezett prejeta prevzem buy bought drawn inflow purchase purchases fwd forward""",
     "export": """export exports exported injection injected feedin received returned surplus sold
         einspeisung einspeise eingespeist rucklieferung ruckspeisung uberschuss injectee injectie
         teruglevering teruggeleverd invoeding immissione immessa exportada exportacion vertida
         vertido excedente excedentes inyeccion injecao as innmating inmatning eksport sald myynti
-        oddanie oddana dodavka sell outflow reverse rev""",
+        oddanie oddana oddane dodavka sell outflow reverse rev visszataplalas betaplalas oddaja
+        injetada utmatning retour""",
     "consumption": """consumption consumed usage use used verbrauch consommation conso cons verbruik
-        consumo consumi consumida forbruk forbrug forbrukning kulutus zuzycie spotreba""",
+        consumo consumi consumida forbruk forbrug forbrukning kulutus zuzycie spotreba fogyasztas
+        poraba consum""",
     "production": """production produced generation generated erzeugung produktion prod productie
         opwek opwekking produzione generacion produccion producao produksjon tuotanto vyroba""",
     "supply": "lieferung abgabe supply supplied sale sales",  # either way, by who is speaking
     "net": "net netto saldo nette neto",
     "register": """register cumulative cumulated accumulated counter index odometer stand kumuliert
         cumul cumulee cumulatief lettura acumulado stallning lukema""",
-    "tariff": """tariff tarif tarief tariffa tarifa rate peak offpeak off shoulder day night ht nt
-        hoch nieder tag nacht hp hc pleines creuses heures jour nuit dag dal piek normaal laag hoog
-        fascia punta llano valle natt""",
+    "tariff": """tariff tarif rate peak offpeak off shoulder day night ht nt hoch nieder tag nacht
+        hp hc pleines creuses heures jour nuit dag dal piek normaal laag hoog fascia punta llano
+        valle natt""",
     "forecast": """forecast forecasted predicted prediction prognose prevision voorspelling
         previsione prevista prognos ennuste""",
     "total": "total totals sum subtotal summe gesamt somme totaal totale suma totalt yhteensa",
@@ -80,15 +82,20 @@ WORDS = {
         substitute method source note notes comment comments remark remarks description version
         qualitat ersatz bemerkung kommentar statut qualite nature indice vraisemblance etat
         validatie kwaliteit omschrijving stato qualita estado metodo obtencion calidad estimado
-        kvalitet laatu qn eor""",
-    "other": """reactive apparent voltage volt current frequency cos phi factor pf cost costs price
-        prices tax standing co carbon emissions gas water temperature temp humidity min max minimum
-        maximum blind schein spannung starke frequenz kosten preis betrag temperatur reactief
-        reactieve spanning prijs temperatuur tension cout prix montant pri prc reattiva tensione
-        costo prezzo temperatura reactiva coste precio importe reaktiv pris kostnad hinta lampotila
-        autocons autoconsumida autoconsumo eigen inductive capacitive induktiv kapazitiv latitude
-        longitude lat lon elevation altitude""",
-    "place": "latitude longitude lat lon elevation altitude",
+        kvalitet laatu qn eor batch job request invoice document message auftrag count anzahl""",
+    "quantity": """reactive apparent voltage current frequency cos phi pf irradiance irradiation
+        radiation ghi humidity temperature blind schein spannung starke frequenz temperatur
+        strahlung einstrahlung globalstrahlung reactief reactieve spanning temperatuur tension
+        courant reattiva tensione corrente temperatura reactiva corriente reaktiv lampotila
+        inductive capacitive induktiv kapazitiv""",
+    "rating": "rating rated capacity installed limit nenn anschluss installierte souscrite",
+    # These may also be part of a place's name
+    "other": """volt factor cost costs price prices tax standing co carbon emissions gas water temp
+        kosten preis betrag prijs cout prix montant pri prc costo prezzo coste precio importe pris
+        kostnad hinta autocons autoconsumida autoconsumo eigen latitude longitude lat lon elevation
+        altitude min max minimum maximum""",
+    "extreme": "min max minimum maximum",
+    "place": "city ort latitude longitude lat lon elevation altitude",
     # Words of languages in which a comma never marks thousands
     "continental": """zeit uhrzeit zeitpunkt zeitstempel zeitraum datum beginn wert leistung energie
         verbrauch bezug horodate horodatage heure valeur puissance consommation tijd tijdstip waarde

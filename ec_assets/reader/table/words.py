@@ -12,6 +12,7 @@ from ec_assets.reader.table.vocabulary import MONTHS, WORDS
 DIRECTIONS = frozenset({"import", "export", "consumption", "production", "supply"})
 MEASURES = DIRECTIONS | {"value", "power", "register", "net"}
 IDS = ("point", "meter", "site", "id", "account")
+NOT_LOAD = frozenset({"other", "quantity", "rating"})
 TIMES = frozenset({"time", "date", "year", "month", "hour", "minute", "period"})
 
 _LETTER = r"[^\W\d_]"
@@ -21,12 +22,13 @@ _UNIT = re.compile(
     rf"(?P<rate>\s*/\s*h)?(?!{_LETTER}|\s*/\s*m[2²^])",
     re.I,
 )
-_FOREIGN_UNIT = re.compile(  # but "630 kVA" is a rating, and part of a name
-    rf"(?<!{_LETTER})(?<!\d\d)(?<!\d\d )"
-    rf"(?:[km]?var(?:h|hs)?|[km]vah?|kwp|eur|chf|gbp|usd|sek|nok|dkk)(?!{_LETTER})"
-    r"|[€$£]|°\s?[CF]|/\s?m[2²]|(?<![a-z\d])m³|^(?:%|hz)$"
+_RATING = re.compile(r"(?<![^\W_])\d+(?:[.,]\d+)? ?(?:[km]va|kv|[km]wp)\b", re.I)  # part of a name
+_FOREIGN_UNIT = re.compile(
+    rf"(?<!{_LETTER})(?:(?:[km]?varh?s?|[km]vah?|kwp|eur|chf|gbp|usd|sek|nok|dkk)(?!{_LETTER})"
+    r"|(?:kv|amps?|amperes?|volts?|hz|pct|deg ?[cf]|temp\w*[ _.][cf])(?:[ _.]?l?[123])?\W*$"
+    r"|w[ _.]?m[-^]*2)|[€$£]|°\s?[CF]|/\s?m[2²]|m³|(?<![\d ]) ?%$"
     r"|[(\[]\s*(?:%|k?v|va|hz|m3|p|ct|kr|øre|öre|kg|gj|therms?|(?:p|ct|kr|øre|öre)/\w+)\s*[)\]]"
-    r"|\[a\]",
+    r"|\[a\]|(?:str[oö]+m|current|courant|corrie?nte)\W*(?:l\d\W*)?\(a\)",
     re.I,
 )
 # A meter's channels by their OBIS code (IEC 62056-61), or by the sign of the active power.
@@ -36,6 +38,10 @@ _ALONE = (
     r"(?:^|(?<=^[km]w[ _])|(?<=^[km]wh[ _])){}(?=[ _(\[]*(?:[km]?wh?)?[)\]]?$)"  # but for a unit
 )
 _PHRASES = {
+    r"\((?![^()]*\b[km]?wh?\b)[^()]*tari[fe][^()]*\)": "tariff",
+    r"(?:(?:low|high|normal|single)[ _-])?(?<![a-z])[a-z]*tari(?:f+[aeos]?|ef)(?![a-z])": "tariff",
+    r"(?:low|high|medium|nieder|mittel|hoch|basse|haute)[ _-]?(?:voltage|spannung|tension)": "site",
+    r"(?<![a-z\d])(?:l[123]|phase[ _]?[123abc])(?![a-z\d])": "phase",
     r"fee?d[- _]?in\b|surplus[ _]?generation": "export",
     _ALONE.format("in"): "import",
     _ALONE.format("out"): "export",
@@ -44,6 +50,7 @@ _PHRASES = {
     r"(?:zähler|zaehler|meter|teller|mätar|måler)[ _]?(?:stand|ställning)": "register",
     r"\d+[ _-]?(?:min(?:ute[sn]?)?|h)\b|\(\s*(?:15|30|60)\s*\)|(?<=wh )(?:15|60)\b": "filler",
 }
+_ANY_PHRASE = re.compile("|".join(f"({pattern})" for pattern in _PHRASES), re.I)
 _WORD = re.compile(
     r"[A-Z]{2,}(?=id\b)|[A-ZÀ-Þ]?[a-zß-ÿĀ-ž]+|[A-ZÀ-Þ]+(?![a-zß-ÿĀ-ž])|[^\W\d_]+|\d+"
 )
@@ -104,6 +111,8 @@ def _index() -> dict[str, frozenset[str]]:
 
 
 _TAGS = _index()
+# Read as offtake, injection would be wrong by twice its size. So its inflections count too.
+_INJECTION_STEMS = {word[:8] for word, tags in _TAGS.items() if "export" in tags and len(word) > 8}
 _MONTHS = {fold(name): n for n, names in enumerate(MONTHS, 1) for name in names.split()}
 
 
@@ -125,7 +134,7 @@ def _meanings(word: str) -> frozenset[str]:
             for rest in (word[cut:], word[cut:].removeprefix("s")):
                 if (len(rest) > 2 or rest in ("id", "nr")) and (second := _meanings(rest)):
                     return (first | second) - {"filler", "tariff"} or first
-    return frozenset()
+    return frozenset({"export"} if word[:8] in _INJECTION_STEMS else ())
 
 
 @lru_cache(maxsize=2**16)
@@ -138,16 +147,15 @@ def phrase(text: str) -> Phrase:
         if tags:
             words.append(Word(span, frozenset(tags)))
 
-    for pattern, tag in _PHRASES.items():
-        for match in re.finditer(pattern, rest, re.I):
-            take(match.span(), tag)
+    for match in _ANY_PHRASE.finditer(rest):
+        take(match.span(), list(_PHRASES.values())[(match.lastindex or 1) - 1])
     for match in _OBIS.finditer(rest):
         take(match.span(), *_obis_tags(*match.groups()))
     for match in _SIGNED.finditer(rest):
         active = (match[1] or match[4]) in "AP"
-        take(match.span(), ("import" if "+" in match[0] else "export") if active else "other")
+        take(match.span(), ("import" if "+" in match[0] else "export") if active else "quantity")
 
-    foreign = bool(_FOREIGN_UNIT.search(text))
+    foreign = bool(_FOREIGN_UNIT.search(_RATING.sub("", text[:_LONGEST_PHRASE])))
     stated = None if foreign else _find_unit(rest)
     if stated:
         take(stated.span())
@@ -162,7 +170,7 @@ def _words(text: str) -> list[Word]:
 
 
 def _obis_tags(quantity: str, kind: str, tariff: str) -> list[str]:
-    tags = [{"1": "import", "2": "export", "16": "net"}.get(quantity, "other")]
+    tags = [{"1": "import", "2": "export", "16": "net"}.get(quantity, "quantity")]
     return tags + ["register"] * (kind == "8") + ["tariff"] * (tariff != "0")
 
 
@@ -175,11 +183,16 @@ def _find_unit(text: str) -> re.Match[str] | None:
             continue
         if re.search(r"(?<![\d.:])\d\d+ ?$", before):  # a rating, as in "Pump 30 kW"
             continue
-        bracketed = bool(re.search(r"[(\[]\s*(?:\w+ )?$", before) and re.search(r"[)\]]", after))
+        bracketed = bool(re.search(r"[(\[][^()\[\]]*$", before) and re.search(r"[)\]]", after))
         among_known = all(word.tags - set(IDS) for word in _words(f"{before} {after}"))
         last = not re.search(r"[^\W_]", after) and not before[-1:].isdigit()
         distinct = match[0].lower() != "w" and (last or (match["hour"] and match["prefix"]))
-        if bracketed or among_known or distinct or re.search(r"\b(?:in|en) $", before):
+        if (
+            (bracketed and (match[0].lower() != "w" or last))
+            or among_known
+            or distinct
+            or re.search(r"\b(?:in|en) $", before)
+        ):
             found.append((bracketed, match))
     return max(found, key=lambda entry: entry[0])[1] if found else None
 

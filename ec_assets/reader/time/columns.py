@@ -4,9 +4,10 @@ import re
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from ec_assets.reader.options import FileOptions, parse_duration
-from ec_assets.reader.table import Column, Table, choose
-from ec_assets.reader.time.kinds import Kind, numeric_kind, time_kinds
+from ec_assets.reader.options import parse_duration
+from ec_assets.reader.table import Column, Table, cells
+from ec_assets.reader.table.words import TIMES
+from ec_assets.reader.time.kinds import TimeKind, numeric_kind, time_kinds
 from ec_assets.reader.time.stamps import stamp_clock
 from ec_assets.reader.time.zones import parse_offset, zone_named
 
@@ -53,62 +54,77 @@ class TimeColumns:
     others: list[Column]  # all the columns that are not about time
     has_times: bool
 
+    def role(self, column: Column) -> tuple[str, str]:
+        """Of a column that is none of the `others`, with the reason."""
+        if column in self.stamp.columns + self.stamp.suffix:
+            return "time", "holds the stamps"
+        if self.end and column in self.end.columns + self.end.suffix:
+            return "time", "holds the ends"
+        if column in (self.zone, self.duration):
+            return "time", "names the zone" if column is self.zone else "gives each row's length"
+        return "ignored", "says more about the time than is needed"
 
-def find_time_columns(table: Table, options: FileOptions) -> TimeColumns | None:
+
+def find_time_columns(table: Table) -> TimeColumns | None:
     kinds = time_kinds(table)
-    issued = [column for column, kind in kinds.items() if kind != "clock" and _is_issue(column)]
+    issued = [c for c in table.columns if c.setting.role == "issued"]
+    issued += [column for column, kind in kinds.items() if kind != "clock" and _is_issue(column)]
     usable = {column: kind for column, kind in kinds.items() if column not in issued}
-    if options.time_column:
-        usable = _with_chosen(
-            usable, kinds, choose(table.columns, options.time_column, "time_column")
-        )
+    if chosen := [column for column in table.columns if column.setting.role == "time"]:
+        usable = _with_chosen(usable, kinds, chosen)
     parts = _date_parts(table)
     stamps = _stamps(usable, parts) or _stamps(kinds, parts)
     if not stamps:
         return None
     stamp, end = _pick(stamps)
     kinds |= usable
-    if not stamp.clock:  # beside whole stamps, numbers under "A" or "Quarter" may be a meter's
-        taken = (*stamp.columns, *issued, *(end.columns if end else ()))
-        kinds = {c: kind for c, kind in kinds.items() if c in taken or not _may_be_meter(c)}
-    rest = [column for column in table.columns if column not in kinds and column not in parts]
+    taken = {*stamp.columns, *issued, *(end.columns if end else ())}
+    # Spare numbers under "Hour" or "Quarter" may be a meter's, which the plan decides.
+    taken |= {c for c in (*kinds, *parts) if not cells.PLAIN_NUMBER.fullmatch(c.first)}
     about_time = [
         column
-        for column in rest
-        if column.says.has("calendar", "time", "duration", "period")
-        or column.first.upper() in ("AM", "PM")
-        or (not column.first and column.sample == ["A", "B"] and not column.says.has("status"))
+        for column in table.columns
+        if column not in taken and not column.setting.role and _is_about_time(column)
     ]
     suffix = [column for column in about_time if _is_suffix(column)]
     zone = next((c for c in about_time if c not in suffix and zone_named(c.first)), None)
-    duration = next(filter(_is_duration, about_time), None)
+    durations = [c for c in about_time if c.sample and all(map(parse_duration, c.sample))]
     if not stamp.has_offset:
         half = len(suffix) // 2 if end else 0  # from and to may each have their own
         stamp = replace(stamp, suffix=suffix[:half] or suffix)
         end = end and replace(end, suffix=suffix[half:])
+    taken |= {*suffix, *durations}
     return TimeColumns(
         stamp,
         end,
         zone,
-        duration,
+        durations[0] if len(durations) == 1 else None,  # several belong to one reading each
         next((column for column in issued if column not in stamp.columns), None),
-        [column for column in rest if column not in (*suffix, zone, duration)],
+        [column for column in table.columns if column not in taken and column is not zone],
         bool(stamp.clock) or kinds.get(stamp.date[0]) == "stamp",
     )
 
 
-def _may_be_meter(column: Column) -> bool:
-    number = re.fullmatch(r"\d{1,7}(?:[.,]\d+)?(?:e0)?", column.first)
-    return bool(number) and not column.says.has("time", "date", "hour", "issued")
+def _is_about_time(column: Column) -> bool:
+    return (
+        column.says.has("calendar", "time", "duration", "period")
+        or column.first.upper() in ("AM", "PM")
+        or (not column.first and column.sample == ["A", "B"] and not column.says.has("status"))
+    )
 
 
 def _with_chosen(
-    usable: dict[Column, Kind], kinds: dict[Column, Kind], chosen: Column
-) -> dict[Column, Kind]:
-    """The chosen column, and those that complete it: a date's clocks, or a clock's dates."""
-    kind = kinds.get(chosen) or numeric_kind(chosen) or "stamp"
-    partner = {"date": "clock", "clock": "date"}.get(kind)
-    return {column: its for column, its in usable.items() if its == partner} | {chosen: kind}
+    usable: dict[Column, TimeKind], kinds: dict[Column, TimeKind], chosen: list[Column]
+) -> dict[Column, TimeKind]:
+    """The chosen columns, or a lone one with what completes it: its clocks, or its dates."""
+    found: dict[Column, TimeKind] = {}
+    for column in chosen:
+        counts = len(chosen) > 1 and len(column.first) < 8
+        found[column] = kinds.get(column) or (
+            "clock" if counts else numeric_kind(column) or "stamp"
+        )
+    partner = {"date": "clock", "clock": "date"}.get(found[chosen[0]]) if len(found) == 1 else None
+    return {column: kind for column, kind in usable.items() if kind == partner} | found
 
 
 def _date_parts(table: Table) -> list[Column]:
@@ -137,7 +153,7 @@ def _is_issue(column: Column) -> bool:
     return column.says.has("issued") or bool(re.search("forecast.?(date|made)", column.name, re.I))
 
 
-def _stamps(kinds: dict[Column, Kind], parts: list[Column]) -> list[Stamp]:
+def _stamps(kinds: dict[Column, TimeKind], parts: list[Column]) -> list[Stamp]:
     """Every way in which the columns give a moment."""
     timed, dated, clocks = (
         [column for column in kinds if kinds[column] == kind] for kind in ("stamp", "date", "clock")
@@ -145,6 +161,11 @@ def _stamps(kinds: dict[Column, Kind], parts: list[Column]) -> list[Stamp]:
     minutes = [column for column in clocks if len(clocks) > 1 and _is_part_of_hour(column)]
     clocks = [column for column in clocks if column not in minutes]
     clocks = _varying([column for column in clocks if not column.first.isdecimal()] or clocks)
+    if dated and len(dated[0].labels.texts) > 2 and next(iter(kinds)) is dated[0]:
+        # Such as the sunrise, or the day's last second: no finer than the date before them.
+        daily = [c for c in timed if len(c.labels.texts) <= len(dated[0].labels.texts)]
+        if daily == timed and not any(c.says.has(*TIMES) and _side(c) != "end" for c in daily):
+            timed, dated = [], dated + daily
     dates = [[column] for column in _varying(dated)] or ([parts] if parts else [])
     timed = _varying(timed)
     if timed and not (clocks and _is_coarser(timed[0], clocks[0])):
@@ -207,7 +228,3 @@ def _is_suffix(column: Column) -> bool:
         return True
     named = len(set(texts)) == 1 and texts[0].isalpha()
     return bool(texts) and not named and None not in map(parse_offset, texts)
-
-
-def _is_duration(column: Column) -> bool:
-    return bool(column.sample) and all(map(parse_duration, column.sample))

@@ -27,7 +27,8 @@ _NUMBERED = re.compile(r"(\D*?)(\d{1,4}[AB]?)(\D*)", re.I)
 
 
 def one_reading_a_row(table: Table, stamp: str | None, log: Log) -> Table:
-    if len(table.columns) <= _FEWEST_SLOTS or not _has_days(table):
+    left = replace(table, columns=table.columns[:3])  # which spares a look at most wide files
+    if len(table.columns) <= _FEWEST_SLOTS or not (_has_days(left) and _has_days(table)):
         return table
     slots = _slots(table, _CLOCKS) or _slots(table, _NUMBERED)
     if not slots:

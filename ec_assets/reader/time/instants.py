@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from ec_assets.errors import InputError
 from ec_assets.reader import limits
-from ec_assets.reader.log import Log, NeedsOption, listing, quote
-from ec_assets.reader.options import FileOptions, parse_duration
+from ec_assets.reader.log import Log, NeedsOption, quote
+from ec_assets.reader.options import FileOptions, how_to_set, parse_duration
+from ec_assets.reader.readings import Mask
 from ec_assets.reader.table import Labels, Table
 from ec_assets.reader.table.cells import WRITTEN_DATE
 from ec_assets.reader.time.columns import Side, Stamp, TimeColumns
@@ -55,9 +56,8 @@ class TimeReader:
     def read(self, filled: NDArray[np.bool_]) -> Times:
         """`filled` marks the rows that have a value; the others may hold anything."""
         stamp, end = self.when.stamp, self.when.end
-        names = [column.name for part in (stamp, end) if part for column in part.columns]
-        self.log.detect(f"Time is in {listing(dict.fromkeys(names))}.")
-        if periods := numbered_periods(stamp):
+        length = parse_duration(getattr(self.options, "interval", None) or "")
+        if periods := numbered_periods(stamp, length):
             labels, times = periods.days, self._periods(periods, filled)
         else:
             labels = stamp_texts(stamp)
@@ -65,6 +65,22 @@ class TimeReader:
             times = self._spans(*span) if span else self._points(labels)
         self._check(times, labels, filled)
         return _without_strays(times, filled)
+
+    def as_ends(self, times: Times, filled: Mask) -> Times:
+        """Where a register has risen by each row's value at that row's stamp."""
+        stated = self.options.stamp or self.when.stamp.side() or times.lengths is not None
+        if stated or times.side == "end":
+            return times
+        wall = times.wall[times.valid]
+        if wall.min() % DAY == 0 and wall.max() % DAY:  # it may be read as each interval closes
+            fix = how_to_set("stamp", "end")
+            self.log.warn(
+                f"Stamps are read as starts, but a register suggests ends. If so, set {fix}."
+            )
+            return times
+        self.log.detect("Stamps mark the end of each interval, as the register shows.")
+        options = self.options.model_copy(update={"stamp": "end"})
+        return replace(self, options=options, log=Log()).read(filled)
 
     def issue_times(self) -> Times | None:
         if not self.when.issued:
@@ -170,10 +186,10 @@ class TimeReader:
     def _zone(self) -> str:
         column = self.when.zone
         if column and len(column.sample) > 1:
-            raise InputError(
-                f"column {quote(column.name)} names several time zones. Split the file by zone, "
-                "or export stamps with their UTC offset."
+            problem = (
+                f"column {quote(column.name)} names several time zones. Split the file by zone."
             )
+            raise NeedsOption(problem, "columns", f"{column.name}=ignored", " if one fits all")
         stated = zone_named(self.when.stamp.header) or (column and zone_named(column.first))
         in_cells = self.when.stamp.columns[-1].first
         stated = stated or (re.search("[a-z]/[A-Z]", in_cells) and zone_named(in_cells))
@@ -256,3 +272,22 @@ def _late_midnights(clocks: WallTimes) -> WallTimes:
         if len(at) and (closes & (day[after] != day[at + 1])).mean() > 0.9:
             return replace(clocks, seconds=np.where(clocks.seconds == 0, DAY, clocks.seconds))
     return clocks
+
+
+def remark_on_starts(times: Times, log: Log) -> None:
+    """Where nothing says which end of its interval a stamp is."""
+    if times.side == "end":
+        return
+    wall = times.wall[times.valid]
+    first, last = wall.min(), wall.max()
+    step = wall[wall > first].min(initial=last) - first
+    fix = how_to_set("stamp", "end")
+    if len(wall) > 2 and last % DAY == 0 and 0 < first % DAY == step <= HOUR:
+        log.looks_end_stamped = True
+        log.warn(
+            "Stamps are read as interval starts, but they run from just after midnight to "
+            f"midnight, as ends do. If they are ends, set {fix}."
+        )
+    else:
+        log.looks_end_stamped = None if first % DAY else False
+        log.assume(f"Stamps mark the start of each interval. If not, set {fix}.")

@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from ec_assets.reader.log import Log, NeedsOption
 from ec_assets.reader.options import how_to_set
+from ec_assets.reader.readings import Seconds
 from ec_assets.reader.time.instants import Times
 from ec_assets.reader.time.steps import describe, interval_lengths, steps_between
 from ec_assets.reader.time.zones import DAY, HOUR
-
-Seconds = NDArray[np.int64]
 
 _OWN_STEP = 8  # evenly spaced values that show a meter to be coarser than its file
 _FEW_ROWS = 8  # a file this short may be a correction, which has the project's step

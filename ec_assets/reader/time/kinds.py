@@ -9,7 +9,7 @@ from ec_assets.reader.table.words import IDS, MEASURES, TIMES
 from ec_assets.reader.time.stamps import numeric_stamps, stamp_clock
 
 # A stamp has a date and a time, a date only midnights, and a clock no date.
-Kind = Literal["stamp", "date", "clock"]
+TimeKind = Literal["stamp", "date", "clock"]
 
 _LOOSE_CLOCK = re.compile(  # these count as times only under a header that says so
     r"\d\d?[.h]\d\d(?:\.\d\d)?(?: ?[-–] ?[\d.h]+)?|\d\d? ?(?:[AP]M|h|Uhr)|\d\d? ?[-–] ?\d\d?"
@@ -19,15 +19,15 @@ _LOOSE_CLOCK = re.compile(  # these count as times only under a header that says
 _DOTTED_CLOCK = re.compile(r"[0-2]?\d\.[0-5][05]")
 
 
-def time_kinds(table: Table) -> dict[Column, Kind]:
-    kinds: dict[Column, Kind] = {}
+def time_kinds(table: Table) -> dict[Column, TimeKind]:
+    kinds: dict[Column, TimeKind] = {}
     for column in table.columns:
-        if kind := _kind(column):
+        if column.setting.role in (None, "time", "issued") and (kind := _kind(column)):
             kinds[column] = kind
     return kinds if set(kinds.values()) - {"clock"} else kinds | _unnamed_stamps(table)
 
 
-def numeric_kind(column: Column) -> Kind | None:
+def numeric_kind(column: Column) -> TimeKind | None:
     """Compact stamps, epoch seconds or a spreadsheet's days."""
     if _mostly(cells.COMPACT_STAMP.fullmatch, column):
         return "stamp" if any(len(text) > 8 for text in column.sample) else "date"
@@ -40,7 +40,7 @@ def _mostly(matches: Callable[[str], object], column: Column) -> bool:
     return 2 * sum(bool(matches(text)) for text in column.sample) > len(column.sample)
 
 
-def _kind(column: Column) -> Kind | None:
+def _kind(column: Column) -> TimeKind | None:
     says = column.says
     named = says.has(*TIMES, "start", "end", "issued") and says.known and not says.unit
     if not named and (says.has(*IDS) or cells.PLAIN_NUMBER.fullmatch(column.first)):
@@ -69,7 +69,7 @@ def _kind(column: Column) -> Kind | None:
     return "clock" if counts and _mostly(_LOOSE_CLOCK.fullmatch, column) else None
 
 
-def _unnamed_stamps(table: Table) -> dict[Column, Kind]:
+def _unnamed_stamps(table: Table) -> dict[Column, TimeKind]:
     """Bare digits under a header that says nothing: compact stamps, or epochs that come first."""
     for n, column in enumerate(table.columns[:12]):
         epoch = n == 0 and re.match(r"\d{10}", column.first)

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ec_assets.reader.readings import Mask
 from ec_assets.reader.time.zones import HOUR
-
-Mask = NDArray[np.bool_]
 
 _DISORDER = 0.2  # share of rows that go against the file's direction, beyond which it has none
 

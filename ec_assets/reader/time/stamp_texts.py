@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ec_assets.errors import InputError
-from ec_assets.reader.log import quote
+from ec_assets.reader.log import NeedsOption, quote
 from ec_assets.reader.table import Column, Labels, cells
 from ec_assets.reader.time.columns import Stamp
 from ec_assets.reader.time.stamps import numeric_stamps, parse_clock, split_stamps, stamp_clock
@@ -125,7 +125,7 @@ class Periods:
     from_zero: bool
 
 
-def numbered_periods(stamp: Stamp) -> Periods | None:
+def numbered_periods(stamp: Stamp, length: int | None = None) -> Periods | None:
     if len(stamp.clock) == 2 and stamp.clock[1].says.has("period"):
         hours = numbered_periods(Stamp(stamp.date, stamp.clock[:1]))
         return hours and _in_quarters(hours, stamp.clock[1])
@@ -143,16 +143,14 @@ def numbered_periods(stamp: Stamp) -> Periods | None:
     highest = known[-1] + (known[0] == 0)
     hourly = column.says.has("hour") and highest <= 25
     counts = [n for n in (24, 48, 96, 144, 288) if abs(highest - n) <= n // 24]
-    if not hourly and not counts:
-        raise InputError(
-            f"column {quote(column.name)} counts up to {known[-1]}, which does not tell how long "
-            "a period is. Export whole days, or times of day."
-        )
+    if not (length := HOUR if hourly else DAY // counts[0] if counts else length):
+        problem = f"column {quote(column.name)} counts up to {known[-1]}, which gives no length."
+        raise NeedsOption(problem, "interval", "15min", " to that of a period")
     days, periods = _days(stamp).aligned(column.labels)
     from_zero = known[0] == 0 or (stamp.side() == "start" and hourly and known[-1] < 24)
     lookup = dict(zip(texts, numbers, strict=True))
     number = np.array([lookup[text] for text in periods.texts.to_pylist()])
-    return Periods(days, number, HOUR if hourly else DAY // counts[0], from_zero)
+    return Periods(days, number, length, from_zero)
 
 
 def _in_quarters(hours: Periods, quarters: Column) -> Periods:

@@ -42,7 +42,7 @@ class Timeline:
             values[new if abs(values[old]) > 0 or np.isnan(values[new]) else old] = np.nan
         for remark, places in self.remarks:
             if len(places := places[np.isfinite(values[places])]):
-                log.warn(remark, len(places), table.place(_in_table(rows, places[0])))
+                log.warn(remark, len(places), table.place(in_table(rows, places[0])))
         values = values[self.order]
         if self.slots is None:
             return values
@@ -51,7 +51,7 @@ class Timeline:
         last = np.append(slots[1:] != slots[:-1], True)[: len(slots)]
         if len(differing := np.flatnonzero(~last[:-1] & (values[1:] != values[:-1]))):
             assert not isinstance(self.order, slice)
-            row = _in_table(rows, self.order[known[differing[0] + 1]])
+            row = in_table(rows, self.order[known[differing[0] + 1]])
             first = f"{show(self.instants[slots[differing[0]]])} on {table.place(row)}"
             log.repeated.update(self.instants[slots[differing[:50]]].tolist())
             _report_conflicts(slots[differing], last.sum(), first, log)
@@ -62,7 +62,7 @@ class Timeline:
         return collected
 
 
-def _in_table(rows: Rows, index: int) -> int:
+def in_table(rows: Rows, index: int) -> int:
     return (rows.start or 0) + index if isinstance(rows, slice) else rows[index]
 
 

@@ -1,12 +1,15 @@
 """Time zones: their names in files, and the instants that a wall-clock time can mean."""
 
 import re
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from contextlib import suppress
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
+
+from ec_assets.reader.readings import Seconds
 
 DAY = 86400
 HOUR = 3600
@@ -54,8 +57,8 @@ def zone_named(text: str) -> str | None:
         if pair in text.upper():
             return zone
     for name in re.findall(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+)+", text):
-        if _is_zone(name):
-            return name
+        with suppress(KeyError, ValueError, OSError):
+            return ZoneInfo(name).key
     match = re.search(
         r"(?:(?<![a-z])|(?-i:(?=UTC)))(?:utc|gmt)( ?[-+]\d[\d:]*)?(?![a-z])", text, re.I
     )
@@ -76,45 +79,12 @@ def seasonal_offsets(zone: str) -> NDArray[np.int64]:
     return offsets_at(np.array([1_705_000_000, 1_720_000_000]), zone)
 
 
-def _is_zone(name: str) -> bool:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        return False
-    return True
-
-
-def _tzinfo(zone: str) -> tzinfo:
-    offset = parse_offset(zone) if zone.startswith("UTC") else None
-    return ZoneInfo(zone) if offset is None else timezone(timedelta(seconds=offset))
-
-
-@lru_cache(maxsize=4096)
-def _changes(zone: str, year: int) -> list[tuple[int, int]]:
-    """The year's first instant and each change of the clocks in it, with the offset from then."""
-    info = _tzinfo(zone)
-
-    def offset(instant: int) -> int:
-        return int(
-            (datetime.fromtimestamp(instant, info).utcoffset() or timedelta()).total_seconds()
-        )
-
-    first, last = (int(datetime(y, 1, 1, tzinfo=UTC).timestamp()) for y in (year, year + 1))
-    changes = [(first, offset(first))]
-    for day in range(first, last, DAY):
-        if (new := offset(day + DAY)) != changes[-1][1]:
-            changes.append(
-                (next(t for t in range(day, day + DAY + 1, 900) if offset(t) == new), new)
-            )
-    return changes
-
-
-def offsets_at(instants: NDArray[np.int64], zone: str) -> NDArray[np.int64]:
-    if not len(instants):
-        return instants
-    first, last = (np.datetime64(int(t), "s").item().year for t in (instants.min(), instants.max()))
-    changes = np.array([c for year in range(first, last + 1) for c in _changes(zone, year)])
-    return changes[np.searchsorted(changes[:, 0], instants, side="right") - 1, 1]
+def offsets_at(instants: Seconds, zone: str) -> Seconds:
+    fixed = parse_offset(zone) if zone.startswith("UTC") else None
+    if fixed is not None:
+        return np.full(len(instants), fixed)
+    stamps = pd.DatetimeIndex(instants.astype("datetime64[s]"), tz="UTC")
+    return stamps.tz_convert(zone).tz_localize(None).to_numpy().view(np.int64) - instants
 
 
 def localize(wall: NDArray[np.int64], zone: str) -> tuple[NDArray, NDArray, NDArray[np.bool_]]:
@@ -122,7 +92,10 @@ def localize(wall: NDArray[np.int64], zone: str) -> tuple[NDArray, NDArray, NDAr
 
     The two differ only in a repeated hour. A skipped time is read by the clock before the change.
     """
-    before, after = offsets_at(wall - DAY, zone), offsets_at(wall + DAY, zone)
+    day = wall // DAY
+    first = day.min() if len(day) else 0
+    daily = offsets_at(np.arange(first - 1, day.max(initial=first) + 3) * DAY, zone)
+    before, after = daily[day - first], daily[day - first + 3]
     early, late, skipped = wall - before, wall - before, np.zeros(len(wall), bool)
     near = np.flatnonzero(before != after)
     old, new = wall[near] - before[near], wall[near] - after[near]

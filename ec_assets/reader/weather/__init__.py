@@ -13,20 +13,20 @@ from numpy.typing import NDArray
 
 from ec_assets.errors import InputError
 from ec_assets.reader import limits
-from ec_assets.reader.formats import naming, read_tables
 from ec_assets.reader.log import Log, NeedsOption, listing, quote
-from ec_assets.reader.options import WeatherOptions
-from ec_assets.reader.readings import WeatherFile
-from ec_assets.reader.roles.channels import rows_by_code
-from ec_assets.reader.roles.layout import Repeats
-from ec_assets.reader.roles.value_columns import holds_numbers, is_counter
-from ec_assets.reader.table import Column, Labels, Table, cells, choose
+from ec_assets.reader.options import WeatherOptions, how_to_set
+from ec_assets.reader.readings import Floats, Mask, Seconds, WeatherFile
+from ec_assets.reader.roles.keys import Repeats
+from ec_assets.reader.roles.row_groups import rows_by_code
+from ec_assets.reader.table import Column, Labels, Table, cells
 from ec_assets.reader.table.numbers import any_value, read_numbers
 from ec_assets.reader.table.words import IDS, TIMES
+from ec_assets.reader.tables import naming, read_tables
 from ec_assets.reader.time.columns import TimeColumns
 from ec_assets.reader.time.instants import TimeReader, Times
 from ec_assets.reader.time.steps import interval_lengths, steps_between
 from ec_assets.reader.time.timeline import build_timeline
+from ec_assets.reader.weather.services import as_published
 from ec_assets.reader.weather.temperature import find_temperature, to_celsius
 
 _KEYS = ["issued_at", "timestamp"]
@@ -42,52 +42,75 @@ class WeatherReader:
 
     def read(self) -> WeatherFile:
         with naming(self.path):
-            frames = read_tables(self.path, self.options, self.log, self._table)
+            frames = read_tables(
+                self.path, self.options, self.log, self._table, prepare=self._prepare
+            )
             frame = pd.concat(frames, ignore_index=True)
+            if "temperature" not in frame:
+                self._miss_temperature(list(frame.columns.drop(_KEYS)))
             if len(frames) > 1:  # the later table wins, value by value
                 frame = frame.groupby(_KEYS, as_index=False).last()
             for key in _KEYS:
-                stamps = frame[key].to_numpy().view("datetime64[s]")
-                frame[key] = pd.DatetimeIndex(stamps, tz="UTC")
+                frame[key] = pd.DatetimeIndex(frame[key].to_numpy().view("datetime64[s]"), tz="UTC")
             variables = sorted(frame.columns.drop(_KEYS), key=lambda name: name != "temperature")
-            frame = frame[["timestamp", "issued_at", *variables]].sort_values(
-                _KEYS, ignore_index=True
-            )
-            return WeatherFile(frame, self.log.findings())
+            frame = frame[[*_KEYS[::-1], *variables]].sort_values(_KEYS, ignore_index=True)
+            return WeatherFile(frame, self.log.findings(), list(self.log.plan))
+
+    def _prepare(self, table: Table) -> Table:
+        return as_published(table, self.path, self.options, self.default_zone, self.log)
+
+    def _miss_temperature(self, names: list[str]) -> None:
+        if self.options.column or not names:
+            wanted = quote(self.options.column or "temperature")
+            problem = f"{wanted} matches none of the variables {listing(names)}."
+            raise NeedsOption(problem, "column", names[0] if names else "NAME")
+        fix = how_to_set("column", names[0])
+        self.log.warn(f"No one column is the temperature. To pick one, set such as {fix}.")
 
     def _table(self, table: Table, when: TimeColumns) -> pd.DataFrame:
-        stations = [column for column in when.others if _is_station(column)]
-        columns = _variable_columns([c for c in when.others if c not in stations], stations, when)
-        temperature: Column | None
-        if self.options.column:
-            temperature = choose(columns, self.options.column, "column")
-        else:
-            temperature = find_temperature(columns, self.log)
+        free = [column for column in when.others if column.setting.role != "ignored"]
+        stations = [column for column in free if _is_station(column)]
+        columns = _variable_columns([c for c in free if c not in stations], stations, when)
+        temperature = find_temperature(columns, self.options.column)
+        if table.part and not temperature and (not columns or (when.end and not when.has_times)):
+            self.log.detect(f"Skipped {quote(table.part)}: it describes stations or periods.")
+            return pd.DataFrame({key: np.zeros(0, np.int64) for key in _KEYS})
         if not columns:
-            raise InputError(
-                "no column holds numbers beside the times. Export it again with values."
-            )
+            raise InputError("no column holds numbers beside the times. Export it again.")
         values = read_numbers(table, columns, self.options.decimal, self.log)
         reader = TimeReader(table, when, self.options, self.default_zone, self.log)
         times = reader.read(filled := any_value(values))
-        variables = {}
+        for column in table.columns:
+            if column is when.issued:
+                self.log.explain(column.name, "issued", "says when each forecast was made")
+            elif column in stations:
+                self.log.explain(column.name, "id", "tells places apart, which are averaged")
+            elif column not in when.others:
+                self.log.explain(column.name, *when.role(column))
+            elif column.name and column.name not in (c.name for c in columns):
+                self.log.explain(column.name, "ignored", "holds no variable of its own")
+        variables: dict[str, Floats] = {}
         for column, series in zip(columns, values, strict=True):
             if column is temperature:
-                variables["temperature"] = to_celsius(
-                    table, column, series, self.options.unit, self.log
-                )
+                name = "temperature"
+                series = to_celsius(table, column, series, self.options.unit, self.log)
             else:
-                variables[_clean_name(column, [*variables, "temperature", *_KEYS])] = series
-        self.log.detect(f"Variables: {listing(variables, 20)}.")
+                name = _clean_name(column, [*variables, "temperature", *_KEYS])
+                self.log.explain(column.name, "variable", "holds numbers", name)
+            variables[name] = series
         issued = self._issued(table, when, reader.issue_times(), filled)
-        return self._frame(table, times, issued, stations, variables)
+        try:
+            return self._frame(table, times, issued, stations, variables)
+        except NeedsOption as error:
+            spare = [c.name for c in free if c not in stations + columns and len(c.sample) > 1]
+            fix = f"{(spare or ['NAME'])[0]}=id"
+            raise NeedsOption(error.problem, "columns", fix, ", or the role issued") from None
 
     def _issued(
-        self, table: Table, when: TimeColumns, times: Times | None, filled: NDArray
-    ) -> NDArray[np.int64]:
+        self, table: Table, when: TimeColumns, times: Times | None, filled: Mask
+    ) -> Seconds:
         if times is None or when.issued is None:
             return np.full(len(table.lines), _NOT_ISSUED)
-        self.log.detect(f"Forecasts were issued at {quote(when.issued.name)}.")
         labels = when.issued.labels
         for code in np.flatnonzero(~times.valid):
             rows = np.flatnonzero((times.codes == code) & filled)
@@ -103,37 +126,25 @@ class WeatherReader:
         self,
         table: Table,
         times: Times,
-        issued: NDArray[np.int64],
+        issued: Seconds,
         stations: list[Column],
-        variables: dict[str, NDArray[np.float64]],
+        variables: dict[str, Floats],
     ) -> pd.DataFrame:
         issues = Labels.of(pa.array(issued))
-        series = reduce(
-            Labels.joined,
-            (c.labels for c in stations),
-            Labels(issues.codes, issues.texts.cast(pa.string())),
-        )
+        issues = Labels(issues.codes, issues.texts.cast(pa.string()))
         parts: dict[str, list[NDArray]] = {name: [] for name in (*_KEYS, *variables)}
-        for rows in rows_by_code(series):
+        for rows in rows_by_code(reduce(Labels.joined, (c.labels for c in stations), issues)):
             assert rows is not None
             timeline = build_timeline(times, times.codes[rows], self.log)
             parts["timestamp"].append(self._moved(timeline.instants, times))
             parts["issued_at"].append(np.full(len(timeline.instants), issued[rows][0]))
             for name, values in variables.items():
-                try:
-                    parts[name].append(timeline.collect(values[rows], rows, table, self.log))
-                except NeedsOption as error:
-                    raise InputError(
-                        f"{error.problem} Name that column station, or issued_at if it holds the "
-                        "time of each forecast."
-                    ) from None
+                parts[name].append(timeline.collect(values[rows], rows, table, self.log))
         frame = pd.DataFrame({name: np.concatenate(arrays) for name, arrays in parts.items()})
-        if stations and frame.duplicated(_KEYS).any():
-            self.log.assume(f"The places in {quote(stations[0].name)} are averaged.")
-            frame = frame.groupby(_KEYS, as_index=False).mean()
-        return frame
+        averaged = stations and frame.duplicated(_KEYS).any()
+        return frame.groupby(_KEYS, as_index=False).mean() if averaged else frame
 
-    def _moved(self, instants: NDArray[np.int64], times: Times) -> NDArray[np.int64]:
+    def _moved(self, instants: Seconds, times: Times) -> Seconds:
         """Values stand at their stamps, unless the user says that those end an interval."""
         if self.options.stamp != "end" or times.side != "end":
             return instants
@@ -143,13 +154,10 @@ class WeatherReader:
 
 def _is_station(column: Column) -> bool:
     says = column.says
-    named = (says.has(*IDS, "place") and says.only(*IDS, "place")) or says.text.lower() in (
-        "city",
-        "ort",
-    )
-    if not named or is_counter(column):
-        return False
-    return not holds_numbers(column) or 4 * len(column.labels.texts) <= len(column.cells) + 3
+    named = says.has(*IDS, "place") and says.only(*IDS, "place")
+    if column.setting.role or not named or column.numbers_rows:
+        return column.setting.role == "id"
+    return not column.holds_numbers or 4 * len(column.labels.texts) <= len(column.cells) + 3
 
 
 def _variable_columns(
@@ -158,11 +166,15 @@ def _variable_columns(
     """A column for each variable, also where the file has a row for each, or a column of units."""
     columns = [column for column in free if _is_variable(column)]
     unit = next((column for column in free if column.says.only("unit") and column.sample), None)
-    texts = [column for column in free if column is not unit and not holds_numbers(column)]
+    texts = [column for column in free if column is not unit and not column.holds_numbers]
     if len(columns) == 1 and columns[0].says.nameless:
         repeats = Repeats(when)
         for name in texts:
-            if name.says.has("kind") or repeats.separated_by(name, stations):
+            if (
+                name.says.has("kind")
+                or name.setting.role == "kind"
+                or repeats.separated_by(name, stations)
+            ):
                 return _spread(columns[0], name.labels, unit)
     if unit and len(unit.sample) == 1:
         return [replace(column, note=column.note or unit.sample[0]) for column in columns]
@@ -181,7 +193,7 @@ def _spread(values: Column, names: Labels, unit: Column | None) -> list[Column]:
 
 def _is_variable(column: Column) -> bool:
     says = column.says
-    if is_counter(column) or not holds_numbers(column) or not (column.name or column.sample):
+    if column.numbers_rows or not column.holds_numbers or not (column.name or column.sample):
         return False
     bookkeeping = says.has("status", "calendar", *TIMES) and says.only("status", "calendar", *TIMES)
     return not bookkeeping and not re.fullmatch(r"QN_\d+", column.name)

@@ -5,15 +5,16 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from ec_assets.reader.log import Log, NeedsOption, listing, quote
+from ec_assets.reader.log import Log, NeedsOption, quote
 from ec_assets.reader.options import how_to_set
-from ec_assets.reader.table import Column, Table
+from ec_assets.reader.roles.settings import choose
+from ec_assets.reader.table import Column, Table, matching
 from ec_assets.reader.table.numbers import unit_in_cells
 from ec_assets.reader.table.words import fold
 
 _NAMED = re.compile(
     r"temperat|temp[cf]?(?![a-z])|lampotila|teplota|dry.?bulb"
-    r"|^(?:t|ta|tt|tmp[cf]?|tair|t.air|t2|t.?2m|2t|tt_tu|tt_10|tl|tre200[sh]0)(?![a-z\d])"
+    r"|^(?:t|ta|tt|tmp[cf]?|tair|t.air|t2|t.?2m|2t|tt_tu|tt_10|tt_ter|tmk|tg|tavg|tl|tre200[sh]0)(?![a-z\d])"
 )
 _NOT_AIR = re.compile(
     r"dew|tau|rosee|dauw|apparent|feel|gefuhl|ressenti|chill|heat|wet|feucht|soil|boden|\bsol\b|ground"
@@ -21,6 +22,7 @@ _NOT_AIR = re.compile(
     r"|flag|qual|status"
 )
 _UNITS = {
+    "0.1 °C": r"(?<!\d)0[.,]1 ?(?:[°º] ?c|deg|grad|c\b)|tenths?\b|zehntel|1/10",
     "°C": r"[°º]\s?c\b|℃|celsius|(?<![a-z])(?:deg(?:rees?)?[ _.]?|grad[ _]?)?c\W*$|^te?mpc$",
     "°F": r"[°º]\s?f\b|℉|fahrenheit|(?<![a-z])(?:deg(?:rees?)?[ _.]?)?f\W*$|^te?mpf$",
     "K": r"kelvin|(?<![a-z])(?:deg(?:rees?)?[ _.]?)?k\W*$|^tempk$",
@@ -41,7 +43,10 @@ def names_temperature(column: Column) -> bool:
     return bool(_NAMED.search(name)) and not _NOT_AIR.search(name)
 
 
-def find_temperature(columns: list[Column], log: Log) -> Column | None:
+def find_temperature(columns: list[Column], wanted: str | None) -> Column | None:
+    if wanted:
+        called = matching(wanted, [column.name for column in columns]) or wanted.isdecimal()
+        return choose(columns, wanted, "column") if called else None
     found = [column for column in columns if names_temperature(column)] or [
         column
         for column in columns
@@ -57,14 +62,7 @@ def find_temperature(columns: list[Column], log: Log) -> Column | None:
     if len(found) > 1 and len({re.sub(r"[\W_].*", "", fold(c.name)) for c in found}) == 1:
         in_celsius = [column for column in found if temperature_unit(column) == "°C"]
         found = in_celsius if len(in_celsius) == 1 else found
-    if len(found) == 1:
-        log.detect(f"Temperature is in {quote(found[0].name)}.")
-        return found[0]
-    what = (
-        f"Several columns ({listing(c.name for c in found)}) could be" if found else "No column is"
-    )
-    log.warn(f"{what} the temperature. To pick one, set {how_to_set('column', 'NAME')}.")
-    return None
+    return found[0] if len(found) == 1 else None
 
 
 def to_celsius(
@@ -73,20 +71,31 @@ def to_celsius(
     stated = temperature_unit(column)
     if stated and given and stated != given:
         problem = f"column {quote(column.name)} is in {stated}, but the unit is set to {given}."
-        raise NeedsOption(problem, "unit", stated[-1], ", or remove that setting")
+        raise NeedsOption(
+            problem, "unit", stated.replace(" °", "").lstrip("°"), ", or remove that setting"
+        )
     unit = stated or given or "°C"
-    if stated:
-        log.detect(f"Temperature is in {stated}, as the file says.")
-    elif not given:
+    log.explain(column.name, "temperature", "is named or chosen as that", "temperature", unit)
+    if not stated and not given:
         log.assume(f"Temperature is in °C. If not, set {how_to_set('unit', 'F')}.")
-    celsius = {"°C": values, "°F": (values - 32) / 1.8, "K": values - 273.15}[unit]
+    zero, scale = {"°C": (0, 1), "0.1 °C": (0, 10), "°F": (32, 1.8), "K": (273.15, 1)}[unit]
+    celsius = (values - zero) / scale
     impossible = (celsius < _POSSIBLE[0]) | (celsius > _POSSIBLE[1])
     if impossible.any():
         row = int(impossible.argmax())
         first = f"{values[row]:g} on {table.place(row)}"
         varied = len(np.unique(values[impossible])) > 3  # not just a logger's placeholder
         if varied or 2 * impossible.sum() > np.isfinite(values).sum():
-            likely = "K" if values[row] > 200 else "F" if unit == "°C" else "C"
+            low, high = np.nanpercentile(values, [1, 99])
+            likely = (
+                "K"
+                if low > 200
+                else "F"
+                if unit == "°C" and high < 125
+                else "0.1C"
+                if high > 60
+                else "C"
+            )
             problem = (
                 f"column {quote(column.name)} has {first}, which is no air temperature in {unit}."
             )
