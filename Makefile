@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo ui test lint lock
+.PHONY: install demo ui test test-slow lint lock
 
 install: .venv/.installed
 
@@ -20,7 +20,10 @@ ui: install
 	$(BIN)/ec-assets ui
 
 test: install
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: install
+	OMP_NUM_THREADS=1 $(BIN)/pytest -m slow
 
 lint: install
 	$(BIN)/ruff check .

@@ -81,27 +81,30 @@ def with_stored_names(file: SourceFile, stored: SourceFile, folder: Path) -> Sou
     gone = set(stored.names).difference(file.names, file.former_names.values())
     new = [n for n in file.names if not {n, file.former_names.get(n)}.intersection(stored.names)]
     common = sorted(dict(file.blocks).keys() & dict(stored.blocks).keys())
-    if not (gone and new and common and (folder / str(stored.copy)).exists()):
+    if not (gone and new and common and file.span and stored.span):
+        return file
+    if file.span[0] > stored.span[1] or not (folder / str(stored.copy)).exists():
         return file
     now, then = (
         dict(read_blocks(folder, one, [common[len(common) // 2]])) for one in (file, stored)
     )
-    only_one = len(file.names) == len(stored.names) == 1
     found = {}
     for name in filter(now.__contains__, new):
-        alike = (old for old in then if old in gone and _same_meter(now[name], then[old], only_one))
-        if former := next(alike, None):
+        candidates = [old for old in then if old in gone]
+        alike = (old for old in candidates if _same_values(now[name], then[old]))
+        # A file's only meter is what was read before, even if that was in parts or wrong.
+        fallback = candidates[0] if candidates and len(file.names) == 1 else None
+        if former := next(alike, fallback):
             found[name] = former
             gone.remove(former)
     return replace(file, former_names=file.former_names | found)
 
 
-def _same_meter(ours: Series, theirs: Series, whatever_values: bool) -> bool:
+def _same_values(ours: Series, theirs: Series) -> bool:
     """The sign may differ, as a direction may have been missed."""
-    times, here, there = np.intersect1d(ours.time, theirs.time, True, return_indices=True)
+    _, here, there = np.intersect1d(ours.time, theirs.time, True, return_indices=True)
     kw = np.abs(ours.value[here])
-    agree = kw.any() and np.allclose(kw, np.abs(theirs.value[there]))
-    return bool(len(times) and (whatever_values or agree))
+    return bool(kw.any() and np.allclose(kw, np.abs(theirs.value[there])))
 
 
 def _rivals(files: list[SourceFile], name: str, others: set[str]) -> bool:

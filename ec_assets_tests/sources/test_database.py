@@ -65,7 +65,7 @@ def postgres(server, monkeypatch):
     return Database(server.url)
 
 
-@pytest.fixture(params=["sqlite", "postgres"])
+@pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.slow)])
 def database(request):
     return request.getfixturevalue(request.param)
 
@@ -153,6 +153,7 @@ def test_reader_options_apply_to_a_register_across_months_and_a_clock_change(
     assert_holds(load["depot"], LOAD["a"][1:])
 
 
+@pytest.mark.slow
 def test_the_types_of_postgresql(tmp_path, postgres):
     ids = {"a": Decimal("871686700003000001"), "b": Decimal("871686700003000002")}
     rows = LOAD.rename(columns=ids).rename_axis(columns="meter").stack().rename("kw").reset_index()
@@ -176,6 +177,7 @@ def test_weather_issues_stay_when_later_ones_take_their_place(tmp_path, database
     assert list(pd.read_parquet(archived)["issued_at"].value_counts()) == [48, 48]
 
 
+@pytest.mark.slow
 def test_an_outage_leaves_the_readings_and_a_warning_and_no_password(tmp_path, postgres, server):
     postgres.deliver(LOAD[-500:-24])
     postgres.insert(WEATHER[-500:].reset_index(), "weather")
@@ -220,6 +222,7 @@ def test_an_outage_leaves_the_readings_and_a_warning_and_no_password(tmp_path, p
         ("sqlite:///missing.db", READINGS, "unable to open"),
     ],
 )
+@pytest.mark.slow
 def test_failures_are_explained_without_the_password(
     tmp_path, monkeypatch, postgres, server, url, sql, message
 ):
@@ -237,6 +240,7 @@ def test_a_server_that_stays_silent_is_given_up(tmp_path, monkeypatch):
         assert "within 0.3 s" in failure(configure(tmp_path, options="timeout = 0.3"))
 
 
+@pytest.mark.slow
 def test_a_fetch_that_breaks_off_changes_nothing(tmp_path, postgres):
     postgres.deliver(LOAD[:-24])
     take_in(configure(tmp_path, "SELECT time, meter, kw + 0 / kw AS kw FROM readings"))

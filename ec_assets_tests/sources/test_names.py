@@ -121,6 +121,14 @@ def test_the_stored_copy_shows_former_names_that_the_reader_does_not_know(tmp_pa
     assert_holds(load_of(tmp_path), load.rename(columns={"a": "old a"}))
 
 
+def test_a_meter_that_was_read_in_parts_keeps_the_name_of_the_first(tmp_path):
+    load = synthetic_data(meters=["low", "high"])[0]
+    read_as_released(write_project(tmp_path, load))
+    write_project(tmp_path, load.sum(axis=1).rename("a"), tables='[hierarchy]\nS = ["low", "high"]')
+    assert_holds(load_of(tmp_path), load.assign(low=load.sum(axis=1), high=float("nan")))
+
+
+@pytest.mark.slow
 def test_a_store_that_the_release_wrote(tmp_path):
     archive = subprocess.run(
         ["git", "archive", RELEASE, "ec_assets"], cwd=Path(__file__).parents[2], capture_output=True
