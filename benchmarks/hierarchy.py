@@ -77,7 +77,7 @@ def against_shrunk_mint(folder: Path, first: str, last: str) -> None:
     """Our reconciliation, and every path projected by MinT with Schäfer-Strimmer shrinkage."""
     days, losses = days_between(date.fromisoformat(first), date.fromisoformat(last)), []
     with Runtime(project := Project.find(folder)) as runtime:
-        panel = runtime.panel(days)
+        panel, _ = next(runtime.panel(days).eras(days))
         nodes, leaves = panel.tree.nodes, len(panel.tree.leaves)
         summing = sum_up(panel.tree, np.eye(len(nodes), leaves))
         for period in periods(runtime, panel, "ec-auto", days):

@@ -12,7 +12,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import (
     BaseModel,
-    ConfigDict,
     Field,
     ValidationError,
     field_validator,
@@ -20,9 +19,10 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from ec_assets.calendar import public_holidays
 from ec_assets.clock import Clock
 from ec_assets.errors import InputError
+from ec_assets.grid.changes.declarations import Delay, Exclusion, Move, NodeSettings, Region, Table
+from ec_assets.grid.changes.validation import check_moves, check_nodes
 from ec_assets.grid.tree import check_hierarchy
 from ec_assets.models.base import Model
 from ec_assets.models.registry import BUILT_IN, build_model
@@ -38,42 +38,40 @@ Size = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)]
 
 
 @contextmanager
-def _as_invalid_value() -> Iterator[None]:
+def _as_invalid_value(place: str = "") -> Iterator[None]:
     """Let pydantic add the key's place to the message."""
     try:
         yield
     except InputError as error:
-        raise ValueError(str(error)) from None
+        raise ValueError(f"{place}{error}") from None
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-class Prices(_Table):
+class Prices(Table):
     """What a unit of energy costs when the bid turns out too low (short) or too high (long)."""
 
     short: Positive = 1.0
     long: Positive = 1.0
 
 
-class Limits(_Table):
+class Limits(Table):
     import_: Size | None = Field(default=None, alias="import")
     export: Size | None = None
 
 
-class Compute(_Table):
+class Compute(Table):
     workers: int | None = Field(default=None, ge=1, strict=True)
     scheduler: str | None = None
 
 
-class ForecastSettings(_Table):
+class ForecastSettings(BaseModel):
     """The keys that the Python API shares with a project."""
+
+    model_config = Table.model_config
 
     timezone: str
     step: timedelta = timedelta(minutes=15)
     unit: Literal["W", "kW", "MW"] = "kW"
-    holidays: str | None = None
+    holidays: Region | None = None
     extra_holidays: list[date] = []
     cutoff: time = time(10)
     models: list[str] = Field(["ec-auto", "qr"], min_length=1)
@@ -117,13 +115,6 @@ class ForecastSettings(_Table):
             raise ValueError(f'"{text}" is not a local time of day; write it as "10:00"')
         return time(int(match[1]), int(match[2]))
 
-    @field_validator("holidays")
-    @classmethod
-    def _known_region(cls, region: str | None) -> str | None:
-        with _as_invalid_value():
-            public_holidays(region)
-        return region
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for name in self.model.keys() & set(BUILT_IN):
@@ -144,6 +135,10 @@ class Config(ForecastSettings):
     meters: list[MeterTable] = Field(min_length=1)
     weather: list[WeatherTable] = []
     hierarchy: dict[str, list[str]] = {}
+    node: dict[str, NodeSettings] = {}
+    moves: list[Move] = []
+    exclude: list[Exclusion] = []
+    delay: Delay = timedelta()
     prices: Prices = Prices()
     limits: dict[str, Limits] = {}
     compute: Compute = Compute()
@@ -152,14 +147,19 @@ class Config(ForecastSettings):
     def named_nodes(self) -> set[str]:
         """Every node that the config mentions."""
         children = {child for names in self.hierarchy.values() for child in names}
-        return {*self.hierarchy, *children, *self.limits}
+        continued = {own.continues for own in self.node.values() if own.continues}
+        moved = {move.node for move in self.moves}
+        excluded = {node for exclusion in self.exclude for node in exclusion.nodes or ()}
+        return {*self.hierarchy, *children, *self.limits, *self.node, *continued, *moved, *excluded}
 
-    @field_validator("hierarchy")
-    @classmethod
-    def _is_a_tree(cls, children: dict[str, list[str]]) -> dict[str, list[str]]:
+    @model_validator(mode="after")
+    def _is_a_tree(self) -> Self:
+        with _as_invalid_value("hierarchy: "):
+            check_hierarchy(self.hierarchy, [move.to for move in self.moves])
         with _as_invalid_value():
-            check_hierarchy(children)
-        return children
+            check_nodes(self.node, self.hierarchy)
+            check_moves(self.moves)
+        return self
 
 
 def load_config(folder: Path) -> Config:
@@ -188,6 +188,9 @@ def load_config(folder: Path) -> Config:
 _SECTIONS: dict[str, type[BaseModel]] = {
     **SOURCE_SECTIONS,
     "model": CopulaSettings,
+    "node": NodeSettings,
+    "moves": Move,
+    "exclude": Exclusion,
     "prices": Prices,
     "limits": Limits,
     "compute": Compute,
@@ -195,6 +198,10 @@ _SECTIONS: dict[str, type[BaseModel]] = {
 _EXAMPLES = {
     "timezone": 'timezone = "Europe/Zurich"',
     "meters": 'a [[meters]] table with files = "meters/*.csv"',
+    "node": 'node = "the name of the node that moves"',
+    "to": 'to = "the name of its new parent"',
+    "from": "from = 2024-12-31, the first day",
+    "until": "until = 2024-12-31, the last day",
     "files": 'files = "folder/*.csv"',
 }
 
@@ -211,7 +218,7 @@ def explain(error: ErrorDetails) -> str:
             problem = _unknown_key(location)
         case "missing":
             problem = f"is missing; add {_EXAMPLES.get(str(location[-1]), 'it')}"
-        case "list_type" if location in (("meters",), ("weather",)):
+        case "list_type" if location in (("meters",), ("weather",), ("moves",), ("exclude",)):
             problem = f"write the table with double brackets, [[{place}]]"
         case "value_error":
             problem = error["msg"].removeprefix("Value error, ")
@@ -227,7 +234,7 @@ def _unknown_key(location: tuple[int | str, ...]) -> str:
         Config,
     )
     keys = [field.alias or name for name, field in section.model_fields.items()]
-    if key in Config.model_fields:
+    if key in Config.model_fields and (section, key) != (NodeSettings, "weather"):
         return "unknown key here; move it above the first [table]"
     if close := difflib.get_close_matches(key, keys, 1):
         return f'unknown key; did you mean "{close[0]}"?'

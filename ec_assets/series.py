@@ -10,13 +10,17 @@ from ec_assets.calendar import build_calendar
 from ec_assets.clock import DAY, Clock, to_seconds
 from ec_assets.grid.resample import resample_load, resample_weather
 from ec_assets.models.base import MAX_REFIT_DAYS
+from ec_assets.models.forecasting import INACTIVE_DAYS
 from ec_assets.models.history import Record, WeatherVariable
 from ec_assets.reader.readings import Readings
 
 
 def record_span(first: date, last: date, lookback_days: int) -> tuple[date, date]:
-    """The days that a record must span for forecasts from `first` to `last`."""
-    return first - (lookback_days + MAX_REFIT_DAYS + 15) * DAY, last + DAY
+    """The days that a record must span for forecasts from `first` to `last`.
+
+    It includes the days from which gaps at the start of the oldest fit's history are estimated.
+    """
+    return first - (lookback_days + MAX_REFIT_DAYS + 2 * INACTIVE_DAYS) * DAY, last + DAY
 
 
 def record_from_series(

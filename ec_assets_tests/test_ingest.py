@@ -89,7 +89,7 @@ def test_forecasts_say_what_was_amiss_and_a_dead_meter_stops_nothing(tmp_path):
     assert dict(zip(rows["node"], rows["quality"], strict=True)) == {
         "fine": "ok",
         "flat": "ok",
-        "total": "ok",
+        "total": "child_in_doubt",
         "late": "stale",
         "young": "short_history",
         "dead": "stale,fallback,inactive",

@@ -1,8 +1,13 @@
 """Parents' load when their meters have gaps, start late or stop."""
 
+from datetime import date, timedelta
+
 import numpy as np
 import pytest
 
+from ec_assets.clock import Clock
+from ec_assets.grid.changes.topology import Topology
+from ec_assets.grid.meters import meter_loads
 from ec_assets.grid.sums import FLAGS, node_loads
 from ec_assets.grid.tree import Tree
 
@@ -18,8 +23,11 @@ def meters():
 
 
 def loads(meters, hierarchy=None):
-    tree = Tree.build(meters, hierarchy or {})
-    return dict(node_loads(tree, lambda name: (meters[name], np.zeros(STEPS, np.int16)), 3600))
+    topology, first = Topology(Tree.build(meters, hierarchy or {})), date(2024, 1, 1)
+    grid = Clock("UTC", timedelta(hours=1)).grid(first, first + timedelta(days=59))
+    overhang = np.zeros(STEPS, np.int16)
+    measured, events = meter_loads(topology, lambda m: (meters[m], overhang), first, grid, [], 0)
+    return node_loads(topology, measured, events, first, grid)
 
 
 def test_a_small_gap_is_estimated_from_last_week_and_flagged(meters):

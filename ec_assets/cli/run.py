@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 DAY = timedelta(days=1)
 RECENT_DAYS = 14
-MAX_LINES = 5  # of a warning
+MAX_OFFENDERS = 5  # of a warning
 
 
 def run(folder: ProjectFolder = None, first: FirstDay = None, last: LastDay = None) -> None:
@@ -64,7 +64,10 @@ def _materialize(
 
     out = console(stderr=True)
     for check in failed:
-        shown = check.lines if check.is_error else check.lines[:MAX_LINES]
+        # An offender's further lines are indented more deeply than its first.
+        starts = [at for at, line in enumerate(check.lines) if not line.startswith(" " * 5)]
+        cut = starts[MAX_OFFENDERS] if len(starts) > MAX_OFFENDERS and not check.is_error else None
+        shown = check.lines[:cut]
         severity, colour = ("Error", "red") if check.is_error else ("Warning", "yellow")
         out.print(f"{severity}: {check.complaint}", style=colour)
         out.print("\n".join(shown))

@@ -16,9 +16,14 @@ from ec_assets.pipeline.pictures import write_report
 from ec_assets.pipeline.runtime import Runtime, days_within_data
 from ec_assets.pipeline.scores import update_scores
 from ec_assets.pipeline.tuning import Part, check_weather_columns, models_of, write_bandwidths
-from ec_assets.pipeline.weather import update_weather
+from ec_assets.pipeline.weather import update_weather, weather_conflicts
 
-_FORECAST_CHECKS = [checks.COMPLETE, checks.QUANTILES_ORDERED, checks.FULL_QUALITY]
+_FORECAST_CHECKS = [
+    checks.COMPLETE,
+    checks.QUANTILES_ORDERED,
+    checks.FULL_QUALITY,
+    checks.NOTHING_NOTICED,
+]
 
 
 @step(
@@ -39,12 +44,15 @@ def resampled_load(runtime: Runtime, days: list[date]) -> Outcome:
     )
 
 
-@step("history", after=[raw_weather])
+@step("history", after=[raw_weather], checks=[checks.FILES_AGREE])
 def resampled_weather(runtime: Runtime, days: list[date]) -> Outcome:
     """Table `weather`: every variable on the project's steps, as known at each day's cutoff."""
     check_weather_columns(runtime.project)
     update_weather(runtime.project)
-    return Outcome(by_day=metadata.row_counts(runtime.project, "weather", days))
+    return Outcome(
+        by_day=metadata.row_counts(runtime.project, "weather", days),
+        offenders={checks.FILES_AGREE: weather_conflicts(runtime.project)},
+    )
 
 
 @step("history")
@@ -89,6 +97,7 @@ def _forecast(runtime: Runtime, days: list[date], part: Part) -> Outcome:
             checks.COMPLETE: offenders.incomplete_forecasts(project, days, part),
             checks.QUANTILES_ORDERED: offenders.broken_quantiles(project, days, "forecasts"),
             checks.FULL_QUALITY: offenders.marked_forecasts(project, days, part),
+            checks.NOTHING_NOTICED: offenders.noticed(project, days, part),
         },
     )
 
@@ -106,7 +115,7 @@ def hierarchy_aggregates(runtime: Runtime, days: list[date]) -> Outcome:
         by_day=metadata.row_counts(project, "aggregates", days),
         offenders={
             checks.QUANTILES_ORDERED: offenders.broken_quantiles(project, days, "aggregates"),
-            checks.COHERENT: offenders.incoherent_sums(project, days),
+            checks.COHERENT: offenders.incoherent_sums(project, runtime.panel(days), days),
         },
     )
 

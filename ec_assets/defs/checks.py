@@ -50,8 +50,14 @@ QUANTILES_ORDERED = Check(
 FULL_QUALITY = Check(
     "full_quality",
     WARN,
-    "Every forecast had enough history, fresh readings and its weather.",
-    "Forecasts made with less than full data",
+    "Every forecast had enough history, fresh and settled readings, and its weather.",
+    "Forecasts made with incomplete or doubtful data",
+)
+NOTHING_NOTICED = Check(
+    "nothing_noticed",
+    WARN,
+    "No change in the grid or its data is waiting to be confirmed.",
+    "Noticed, with the lines for ec.toml that would confirm it",
 )
 COHERENT = Check(
     "coherent", ERROR, "Each reconciled parent is the sum of its children.", "Incoherent sums"

@@ -23,7 +23,8 @@ def suggestion(name: str, known: Collection[str]) -> str:
     return f"use one of: {listed}" if known else "there are none"
 
 
-def check_hierarchy(children: Children) -> None:
+def check_hierarchy(children: Children, destinations: Collection[str] = ()) -> None:
+    """Only a parent that something is moved to, one of `destinations`, may start out empty."""
     try:
         TopologicalSorter(children).prepare()
     except CycleError as error:
@@ -31,7 +32,7 @@ def check_hierarchy(children: Children) -> None:
         raise InputError(f"there is a cycle, {cycle}; remove one of these links") from None
     parent_of: dict[str, str] = {}
     for parent, names in children.items():
-        if not names:
+        if not names and parent not in destinations:
             raise InputError(f'"{parent}" has no children; list some, or remove it')
         for name in names:
             if name in parent_of:
@@ -50,11 +51,16 @@ class Tree:
     levels: Mapping[str, int]  # of every node, ordered by level, so children come first
 
     @classmethod
-    def build(cls, meters: Collection[str], hierarchy: Children) -> "Tree":
-        """Without a hierarchy, several meters add up to "total". Others stand on their own."""
+    def build(
+        cls, meters: Collection[str], hierarchy: Children, moves: Sequence[tuple[str, str]] = ()
+    ) -> "Tree":
+        """Without a hierarchy, several meters add up to "total". Others stand on their own.
+
+        Levels allow for the (node, parent) pairs of `moves`, so they are the same on every day.
+        """
         if not hierarchy and len(meters) > 1:
             hierarchy = {"total": sorted(set(meters) - {"total"})}
-        check_hierarchy(hierarchy)
+        check_hierarchy(hierarchy, [parent for _, parent in moves])
         children = {parent: list(names) for parent, names in hierarchy.items()}
         for parent, names in children.items():
             for name in names:
@@ -67,8 +73,19 @@ class Tree:
             if parent in meters:
                 names.append(unmetered(parent))
         levels = dict.fromkeys(meters, 1)
-        for node in TopologicalSorter(children).static_order():
-            levels[node] = 1 + max((levels[child] for child in children.get(node, ())), default=0)
+        ever = {parent: list(names) for parent, names in children.items()}
+        for node, parent in moves:
+            if parent in ever and (node in levels or node in ever):
+                ever[parent].append(node)
+        try:
+            for node in TopologicalSorter(ever).static_order():
+                below = (levels[child] for child in ever.get(node, ()))
+                levels[node] = 1 + max(below, default=int(node in ever))
+        except CycleError as error:
+            cycle = " -> ".join(reversed(error.args[1]))
+            raise InputError(
+                f"moves: they put a node under one of its own, {cycle}; remove that move"
+            ) from None
         return cls(children, dict(sorted(levels.items(), key=lambda item: item[::-1])))
 
     @cached_property

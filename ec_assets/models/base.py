@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ec_assets.models.history import Array, History
+from ec_assets.models.notices import Notice
 
 LEVELS = np.arange(1, 100) / 100
 QUANTILE_COLUMNS = [f"q{percent:02d}" for percent in range(1, 100)]
@@ -27,6 +28,7 @@ class TooLittleData(Exception):
 class Distribution:
     quantiles: Array  # (slots, 99), finite and never crossing
     mean: Array  # (slots,)
+    notices: tuple[Notice, ...] = ()
 
 
 class Bandwidth(NamedTuple):
@@ -65,11 +67,12 @@ def scheduled_day(history: History, every: int) -> date:
     """The latest Monday of a fixed calendar with a period of `every` days (7, 14, 28 or 56).
 
     A young node is refitted more often, down to daily, so that a fit never misses much of its data.
+    A day on which the history was revised is a tuning day too.
     """
     ordinal = history.day.toordinal()
     while every >= 7:
         day = date.fromordinal(ordinal - (ordinal - 1) % every)
         if history.known_days(before=day) >= 3 * every:
-            return day
+            return max(day, history.revised or day)
         every //= 2
     return history.day

@@ -9,12 +9,16 @@ import numpy as np
 
 from ec_assets.clock import DAY
 from ec_assets.errors import InputError
-from ec_assets.models.base import Bandwidth, Distribution, Fit, Model, TooLittleData
+from ec_assets.models.base import LEVELS, Bandwidth, Distribution, Fit, Model, TooLittleData
 from ec_assets.models.fallback import fallback_profile
 from ec_assets.models.history import Array, History, Record
+from ec_assets.models.notices import Kind, Notice
+from ec_assets.models.review import review
 
 SHORT_HISTORY_DAYS = 28
 STALE_DAYS = 3 / 24
+LATE_DAYS = 3  # a longer silence is hardly a feed's usual delay
+SIZE_DAYS = 45
 MAX_DAYS_BEYOND_DATA = 14
 INACTIVE_DAYS = 28  # a meter silent for longer no longer counts in sums
 
@@ -24,6 +28,9 @@ class Forecast:
     quantiles: Array  # (slots, 99)
     mean: Array  # (slots,)
     marks: tuple[str, ...]  # what was amiss
+    notices: tuple[Notice, ...] = ()
+    size: float = 0.0  # the mean absolute load of the last weeks, by which it weighs in a sum
+    silent_days: float = 0.0
 
     @property
     def quality(self) -> str:
@@ -54,6 +61,10 @@ def seeded(*key: object) -> np.random.Generator:
     return np.random.default_rng(int.from_bytes(digest[:16]))
 
 
+def history_for(model: Model, record: Record, day: date) -> History:
+    return review(record, day, model.lookback_days).history
+
+
 def try_fit(model: Model, history: History) -> Fit:
     """The model's fit, or an empty one where the data do not allow it."""
     if history.known_days() == 0:
@@ -71,24 +82,68 @@ def try_bandwidths(model: Model, fit: Fit, history: History) -> list[Bandwidth]:
         return []
 
 
-def issue(
-    model: Model, fit: Fit, history: History, weather: list[str], rng: np.random.Generator
-) -> Forecast:
-    """Forecast `history.day`. `weather` names the variables that the project has."""
-    silent = history.silent_days()
+def issue(model: Model, fit: Fit, record: Record, day: date, rng: np.random.Generator) -> Forecast:
+    seen = review(record, day, model.lookback_days)
+    history, silent = seen.history, seen.measured.silent_days()
     answer = _try_predict(model, fit, history, rng) if fit and silent <= INACTIVE_DAYS else None
+    used = model.weather_columns(list(record.weather))
+    notices = [n for n in seen.notices if n.kind != "weather" or n.others[0] in used]
+    notices += [*(answer.notices if answer else ()), *_lateness(seen.measured)]
+    if any(notice.kind in ("step", "excursion") for notice in notices):
+        notices = [notice for notice in notices if notice.kind != "shift"]
+    ongoing = {notice.kind for notice in notices if notice.last in (None, day)}
     marks = {
         "short_history": history.known_days() < SHORT_HISTORY_DAYS,
-        "stale": silent > STALE_DAYS,
+        "stale": bool(ongoing & {"late", "silent"}) or silent > INACTIVE_DAYS,
+        "changed": bool(ongoing & {"excursion", "step", "shift"}) and silent <= INACTIVE_DAYS,
+        "implausible_weather": "weather" in ongoing,
         "missing_weather": any(
             name not in history.weather or np.isnan(history.weather[name][history.row]).mean() > 0.1
-            for name in model.weather_columns(weather)
+            for name in used
         ),
         "fallback": answer is None,
         "inactive": silent > INACTIVE_DAYS,
     }
     answer = answer or fallback_profile(history)
-    return Forecast(answer.quantiles, answer.mean, tuple(mark for mark in marks if marks[mark]))
+    if seen.rival:
+        answer = _mixture(answer, fallback_profile(seen.rival.history), seen.rival.weight)
+    if np.isfinite(record.bounds).any():
+        bounded = answer.quantiles.clip(*record.bounds)
+        mean = answer.mean + (bounded - answer.quantiles).mean(axis=1)
+        answer = Distribution(bounded, mean.clip(*record.bounds))
+        notices = [notice for notice in notices if notice.kind not in ("floor", "ceiling")]
+    recent = np.abs(seen.measured.load[-SIZE_DAYS:])
+    return Forecast(
+        answer.quantiles,
+        answer.mean,
+        tuple(mark for mark in marks if marks[mark]),
+        tuple(notices),
+        size=float(recent[np.isfinite(recent)].mean()) if np.isfinite(recent).any() else 0.0,
+        silent_days=silent,
+    )
+
+
+def _lateness(history: History) -> list[Notice]:
+    """Readings that trail the cutoff by more than their delay, or than a daily delivery does."""
+    silent = history.silent_days()
+    if not STALE_DAYS + history.delay / history.slots < silent <= 2 * INACTIVE_DAYS:
+        return []
+    end = history.cutoff - round(silent * history.slots)
+    if end == (history.row - 1) * history.slots:
+        return []
+    kind: Kind = "late" if silent - history.delay / history.slots <= LATE_DAYS else "silent"
+    return [Notice(kind, history.date_of((end - 1) // history.slots), None, 24 * silent)]
+
+
+def _mixture(first: Distribution, second: Distribution, weight: float) -> Distribution:
+    """The distribution of a draw from `second` with this chance, and else from `first`."""
+    values = np.hstack([first.quantiles, second.quantiles])
+    order = np.argsort(values, kind="stable")
+    shares = np.repeat([1 - weight, weight], len(LEVELS))[order]
+    levels = (np.cumsum(shares, axis=1) + (1 - shares) / 2) / (len(LEVELS) + 1)
+    pairs = zip(levels, np.take_along_axis(values, order, axis=1), strict=True)
+    quantiles = np.array([np.interp(LEVELS, *pair) for pair in pairs])
+    return Distribution(quantiles, first.mean + weight * (second.mean - first.mean))
 
 
 def _try_predict(
@@ -109,8 +164,7 @@ def forecast_days(
     """Forecast each day in memory, fitting once for each tuning day."""
     fits: dict[date, Fit] = {}
     for day in days:
-        history = record.view(day, model.lookback_days)
-        tuning_day = model.tuning_day(history)
+        tuning_day = model.tuning_day(history_for(model, record, day))
         if tuning_day not in fits:
-            fits[tuning_day] = try_fit(model, record.view(tuning_day, model.lookback_days))
-        yield issue(model, fits[tuning_day], history, list(record.weather), seeded(*seed, day))
+            fits[tuning_day] = try_fit(model, history_for(model, record, tuning_day))
+        yield issue(model, fits[tuning_day], record, day, seeded(*seed, day))

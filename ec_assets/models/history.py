@@ -1,7 +1,7 @@
 """What a model may see: one node's data, ending at the cutoff."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 
@@ -32,6 +32,10 @@ class History:
     holiday: NDArray[np.bool_]
     day_off: NDArray[np.bool_]  # the cluster: weekends and holidays
     cutoff_slot: int  # load is known in row - 1 before this slot
+    closed: Array | None = None  # for each row, the share of the node's sites that are closed
+    delay: int = 0  # slots by which readings are expected to trail the cutoff
+    revised: date | None = None  # the delivery day since which its past has stood as it does now
+    rescaled: date | None = None  # the days before this one are restated at a later level
 
     @property
     def row(self) -> int:
@@ -55,6 +59,24 @@ class History:
     def weekday(self) -> NDArray[np.int64]:
         """Each row's weekday; Monday is 0."""
         return (self.ordinal - 1) % 7
+
+    @property
+    def closed_share(self) -> Array:
+        return np.zeros(len(self.load)) if self.closed is None else self.closed
+
+    def date_of(self, row: int) -> date:
+        return self.day + (int(row) - self.row) * DAY
+
+    def last_days(self, days: int) -> "History":
+        rows = slice(max(self.row - days, 0), None)
+        return replace(
+            self,
+            load=self.load[rows],
+            weather={name: values[rows] for name, values in self.weather.items()},
+            holiday=self.holiday[rows],
+            day_off=self.day_off[rows],
+            closed=self.closed_share[rows],
+        )
 
     def known_days(self, before: date | None = None) -> float:
         """Days' worth of readings, or of those that were complete at the cutoff of `before`."""
@@ -89,6 +111,9 @@ class Record:
     load: Array
     weather: Mapping[str, WeatherVariable] = field(default_factory=dict)
     overhang: NDArray[np.integer] | None = None  # steps by which a slot's readings outlast it
+    closed: Array | None = None  # as in a History
+    delay: int = 0
+    bounds: tuple[float, float] = (-np.inf, np.inf)
 
     @cached_property
     def first_day(self) -> date:
@@ -100,7 +125,7 @@ class Record:
 
     @cached_property
     def _day_off(self) -> NDArray[np.bool_]:
-        return (self.calendar["cluster"] == DAY_OFF).to_numpy()
+        return (self.calendar["cluster"] == DAY_OFF).to_numpy() | (self.closed == 1)
 
     def view(self, day: date, lookback_days: int) -> History:
         """The data known at the cutoff before `day`, reaching back `lookback_days` at most."""
@@ -110,7 +135,7 @@ class Record:
             raise IndexError(f"the record does not span {day - lookback_days * DAY} to {day + DAY}")
         rows = slice(row - lookback_days, row + 2)
         load = self.load[rows].astype(np.float64)
-        cutoff = (lookback_days - 1) * self.clock.slots + self.clock.cutoff_slot
+        cutoff = (lookback_days - 1) * self.clock.slots + self.clock.cutoff_slot - self.delay
         steps = load.reshape(-1)
         steps[cutoff:] = np.nan
         if self.overhang is not None:
@@ -128,6 +153,8 @@ class Record:
             holiday=self._holiday[rows],
             day_off=self._day_off[rows],
             cutoff_slot=self.clock.cutoff_slot,
+            closed=None if self.closed is None else self.closed[rows],
+            delay=self.delay,
         )
 
     def _weather_known(self, rows: slice, cutoff: float) -> dict[str, Array]:

@@ -25,14 +25,14 @@ Columns = dict[str, Any]
 
 
 def write_aggregates(runtime: Runtime, days: list[date]) -> None:
-    project, panel = runtime.project, runtime.panel(days)
+    project = runtime.project
     tasks = (
         (period, project.config)
-        for chunk in day_chunks(runtime, panel, days)
+        for panel, chunk in day_chunks(runtime, days)
         for model in project.models
         for period in periods(runtime, panel, model, chunk)
     )
-    large = len(panel.tree.nodes) > LARGE_TREE
+    large = len(runtime.panel(days).tree.nodes) > LARGE_TREE
     by_day: dict[date, list[tuple[Columns, ...]]] = {}
     for results in runtime.workers.map(_aggregate_period, tasks, large):
         for day, tables in results.items():
@@ -48,7 +48,7 @@ def _aggregate_period(period: Period, config: Config) -> dict[date, tuple[Column
     for forecast in period.forecasts:
         samples = forecast.samples(ranks)
         rows = list(_sums(period, forecast, samples))
-        samples, mean = reconcile(period.tree, samples, forecast.mean)
+        samples, mean = reconcile(period.tree, samples, forecast.mean, forecast.bounds)
         for at, (node, level) in enumerate(period.tree.levels.items()):
             rows.append((node, "reconciled", f"L{level}", mean[at], sample_quantiles(samples[at])))
         nodes, methods, levels, means, quantiles = map(list, zip(*rows, strict=True))
@@ -68,15 +68,19 @@ def _sums(
         for level in range(1, tree.height):
             means = sums_from_level(tree, forecast.mean, level)
             for node, total in sums_from_level(tree, samples, level).items():
-                quantiles = sample_quantiles(total.astype(np.float32))
-                yield node, method, f"L{level}", means[node], quantiles
+                bounds = forecast.bounds[tree.index[node]]
+                quantiles = sample_quantiles(total.clip(*bounds).astype(np.float32))
+                yield node, method, f"L{level}", means[node].clip(*bounds), quantiles
 
 
 def _decisions(
     period: Period, forecast: DayForecast, scenarios: Array, config: Config
 ) -> tuple[Columns, Columns]:
     nodes, levels = period.tree.nodes, np.array(OUTLOOK_PERCENTS) / 100
-    limits = [config.limits.get(node, Limits()) for node in nodes]
+    limits = [
+        next((config.limits[one] for one in lineage if one in config.limits), Limits())
+        for lineage in period.lineages
+    ]
 
     def passing(imports: bool, exports: bool) -> tuple[Array, list[float]]:
         by_node = [

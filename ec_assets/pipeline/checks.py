@@ -2,14 +2,18 @@
 
 from datetime import date
 from itertools import pairwise
+from textwrap import indent
 
 import pandas as pd
 
 from ec_assets.clock import DAY, days_between
 from ec_assets.evaluation.summary import summarise
+from ec_assets.grid.tree import Children
 from ec_assets.models.base import QUANTILE_COLUMNS
-from ec_assets.pipeline.load import build_tree
-from ec_assets.pipeline.tuning import Part, models_of
+from ec_assets.pipeline.load import build_topology, build_tree, stored_events
+from ec_assets.pipeline.notices import latest_notices
+from ec_assets.pipeline.panel import Panel
+from ec_assets.pipeline.tuning import Part, models_of, part_of
 from ec_assets.project import Project
 
 RECENT_READING_DAYS = 7
@@ -19,8 +23,13 @@ DAILY_COVERAGE_SPREAD = 0.15  # a day's errors move together, so its coverage va
 
 
 def unplaced_meters(project: Project) -> list[str]:
-    tree = build_tree(project)
-    alone = [root for root in tree.roots if root not in tree.children] if tree.children else []
+    topology = build_topology(project).knowing(stored_events(project))
+    tree, placed = (
+        topology.tree,
+        {*topology.predecessors.values(), *(m.node for m in topology.moves)},
+    )
+    roots = topology.tree_on(date.min).roots if tree.children else []
+    alone = [root for root in roots if root not in tree.children and root not in placed]
     return [f"{meter}: add it to [hierarchy] in ec.toml" for meter in alone]
 
 
@@ -31,7 +40,8 @@ def flagged_readings(project: Project, days: list[date]) -> list[str]:
     with project.store.connect(recent, "load") as db:
         flagged = db.execute("""
             SELECT node, flag, count(*), min(timestamp), max(timestamp) FROM load
-            WHERE flag NOT IN ('ok', 'estimated') GROUP BY ALL ORDER BY 3 DESC, node, flag
+            WHERE flag NOT IN ('ok', 'estimated', 'excluded')
+            GROUP BY ALL ORDER BY 3 DESC, node, flag
         """).df()
     zone = project.config.timezone
     return [
@@ -70,15 +80,32 @@ def marked_forecasts(project: Project, days: list[date], part: Part) -> list[str
     with project.store.connect(days, "forecasts") as db:
         query = """
             SELECT node, quality, min(date), max(date) FROM forecasts
-            WHERE quality <> 'ok' AND list_contains(?::TEXT[], model) GROUP BY ALL ORDER BY ALL
+            WHERE quality NOT IN ('ok', 'inactive') AND list_contains(?::TEXT[], model)
+            GROUP BY ALL ORDER BY ALL
         """
         marked = db.execute(query, [models_of(project, part)]).fetchall()
     return [f"{node}: {quality}, from {first} to {last}" for node, quality, first, last in marked]
 
 
-def incoherent_sums(project: Project, days: list[date]) -> list[str]:
+def noticed(project: Project, days: list[date], part: Part) -> list[str]:
+    """Only the first model's part has them, so that none is listed twice."""
+    rows = latest_notices(project, days) if part_of(next(iter(project.models))) == part else []
+    return [
+        f"{node or 'Weather'}: {message}" + (f"\n{indent(settings, '    ')}" if settings else "")
+        for node, _, _, _, message, settings in rows
+    ]
+
+
+def incoherent_sums(project: Project, panel: Panel, days: list[date]) -> list[str]:
     """Parents whose reconciled mean is not the sum of their children's."""
-    children = build_tree(project).children
+    return [
+        offender
+        for on_day, era in panel.eras(days)
+        for offender in _incoherent_sums(project, on_day.tree.children, era)
+    ]
+
+
+def _incoherent_sums(project: Project, children: Children, days: list[date]) -> list[str]:
     links = [(parent, child) for parent in children for child in children[parent]]
     with project.store.connect(days, "aggregates") as db:
         terms = [(parent, parent, -1) for parent in children] + [(*link, 1) for link in links]

@@ -55,15 +55,14 @@ def scenario_rows(
     runtime: Runtime, days: list[date], nodes: list[str], models: list[str], count: int
 ) -> Iterator[pa.Table]:
     """Equally likely, coherent paths: the first `count` of those behind `reconciled`."""
-    panel = runtime.panel(days)
-    check_names("node", nodes, panel.tree.nodes)
+    check_names("node", nodes, runtime.panel(days).tree.nodes)
     check_names("model", models, runtime.project.models)
     for model in models or list(runtime.project.models)[:1]:
-        chunks = day_chunks(runtime, panel, days)
-        for period in chain.from_iterable(periods(runtime, panel, model, c) for c in chunks):
+        chunks = day_chunks(runtime, days)
+        for period in chain.from_iterable(periods(runtime, p, model, c) for p, c in chunks):
             tree, ranks = period.tree, period.ranks(max(count, PATHS))
             for forecast in period.forecasts:
-                paths, _ = reconcile(tree, forecast.samples(ranks), forecast.mean)
+                paths, _ = reconcile(tree, forecast.samples(ranks), forecast.mean, forecast.bounds)
                 for node in nodes or tree.nodes:
                     yield _scenario_table(forecast, node, model, paths[tree.index[node], :, :count])
 

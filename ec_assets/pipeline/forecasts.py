@@ -10,10 +10,14 @@ from ec_assets import __version__
 from ec_assets.models.base import Fit, Model
 from ec_assets.models.forecasting import Forecast, issue, seeded
 from ec_assets.models.history import Record
+from ec_assets.pipeline.load import reading_days
+from ec_assets.pipeline.marks import with_grid_marks
+from ec_assets.pipeline.notices import write_notices
 from ec_assets.pipeline.panel import Panel
 from ec_assets.pipeline.runtime import Runtime
 from ec_assets.pipeline.tuning import Part, day_chunks, models_of, tune
 from ec_assets.project import Project
+from ec_assets.sources.fetch import unreachable
 from ec_assets.store.blocks import Blocks
 from ec_assets.store.partitions import read_partition
 
@@ -22,9 +26,10 @@ STALE_WEATHER_HOURS = 23  # a daily issue has been missed
 
 def write_forecasts(runtime: Runtime, days: list[date], part: Part) -> None:
     """Forecast every node with the models of this part, and replace it for each day."""
-    project, panel = runtime.project, runtime.panel(days)
-    nodes = panel.tree.nodes
-    for chunk in day_chunks(runtime, panel, days):
+    project = runtime.project
+    down, last_read = unreachable(project), reading_days(project)[1]
+    for panel, chunk in day_chunks(runtime, days):
+        nodes = panel.tree.nodes
         batches: dict[date, list[dict]] = {day: [] for day in chunk}
         for name in models_of(project, part):
             plan, by_node = tune(runtime, panel, name, chunk), []
@@ -42,7 +47,11 @@ def write_forecasts(runtime: Runtime, days: list[date], part: Part) -> None:
                 by_node.append(forecasts)
                 runtime.progress(f"Forecasting {chunk[0]} with {name}", len(by_node), len(nodes))
             for day, of_day in zip(chunk, zip(*by_node, strict=True), strict=True):
-                batches[day].append(_columns(project, panel, name, day, of_day))
+                missed = down if day >= last_read else set()  # earlier days lack nothing
+                marked = with_grid_marks(panel, day, of_day, missed)
+                batches[day].append(_columns(project, panel, name, day, marked, missed))
+                if name == next(iter(project.models)):
+                    write_notices(project, panel, day, marked)
         for day in chunk:
             project.store.write("forecasts", day, batches.pop(day), part)
 
@@ -62,18 +71,22 @@ def _forecast_node(
 ) -> list[Forecast]:
     forecasts = []
     for day, key in keys.items():
-        history = record.view(day, model.lookback_days)
-        forecast = issue(model, fits[key], history, list(record.weather), seeded(*seed, day))
+        forecast = issue(model, fits[key], record, day, seeded(*seed, day))
         forecasts.append(replace(forecast, quantiles=forecast.quantiles.astype(np.float32)))
     return forecasts
 
 
 def _columns(
-    project: Project, panel: Panel, name: str, day: date, forecasts: tuple[Forecast, ...]
+    project: Project, panel: Panel, name: str, day: date, forecasts: list[Forecast], down: set[str]
 ) -> dict:
     grid = project.clock.grid(day)
     weather, marks = _weather_used(project, panel, name, day)
-    quality = [forecast.marked(*marks).quality for forecast in forecasts]
+    if down & set(project.models[name].weather_columns(list(panel.weather))):
+        marks.append("source_down")
+    quality = [
+        (forecast if node in panel.idle else forecast.marked(*marks)).quality
+        for node, forecast in zip(panel.tree.nodes, forecasts, strict=True)
+    ]
     blocks = Blocks(
         labels={"node": panel.tree.nodes, "quality": quality},
         mean=np.stack([forecast.mean[grid.slot] for forecast in forecasts]),
@@ -96,7 +109,7 @@ def _columns(
 
 def _weather_used(project: Project, panel: Panel, name: str, day: date) -> tuple[str, list[str]]:
     """Where the day's weather came from, and the quality marks that follow from that."""
-    row, cutoff = (day - panel.calendar["date"].iat[0]).days, project.clock.cutoff(day).timestamp()
+    row, cutoff = (day - panel.first).days, project.clock.cutoff(day).timestamp()
     columns = project.models[name].weather_columns(list(panel.weather))
     variables = [panel.weather[column] for column in columns if column in panel.weather]
     issued = {time for v in variables for time in v.issued[row][np.isfinite(v.value[row])]}

@@ -32,10 +32,14 @@ class DayForecast:
     grid: Grid
     mean: Array
     quantiles: Array
+    bounds: Array  # (nodes, 2): each one's lowest and highest possible load
 
     def samples(self, ranks: np.ndarray) -> Array:
         regular = len(self.grid.slot) == self.grid.shape[1]
-        return copula_samples(self.quantiles, ranks if regular else ranks[:, self.grid.slot])
+        samples = copula_samples(self.quantiles, ranks if regular else ranks[:, self.grid.slot])
+        for node in np.flatnonzero(np.isfinite(self.bounds).any(axis=1)):
+            samples[node].clip(*self.bounds[node], out=samples[node])
+        return samples
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,7 @@ class Period:
     errors: Array  # (nodes, days, slots)
     tuned_on: date
     forecasts: list[DayForecast]
+    lineages: list[list[str]]  # each node, and the meters that it continues
 
     def ranks(self, paths: int = PATHS) -> np.ndarray:
         return error_ranks(self.errors, self.tree.nodes, paths, seed=(self.model, self.tuned_on))
@@ -56,9 +61,12 @@ def periods(runtime: Runtime, panel: Panel, model: str, days: list[date]) -> Ite
     project, tree = runtime.project, panel.tree
     plan = tune(runtime, panel, model, days)
     for tunings, group in groupby(days, lambda day: [plan[node][day] for node in tree.nodes]):
-        forecasts = [_read_day(project, tree, model, day) for day in group]
+        forecasts = [_read_day(project, panel, model, day) for day in group]
         tuned_on = max(tuning.day for tuning in tunings)
-        yield Period(model, tree, _errors(project, tunings, tuned_on), tuned_on, forecasts)
+        errors = _errors(project, tunings, tuned_on)
+        yield Period(
+            model, tree, errors, tuned_on, forecasts, list(map(panel.topology.lineage, tree.nodes))
+        )
 
 
 def _errors(project: Project, tunings: list[Tuning], tuned_on: date) -> Array:
@@ -71,7 +79,8 @@ def _errors(project: Project, tunings: list[Tuning], tuned_on: date) -> Array:
     return errors
 
 
-def _read_day(project: Project, tree: Tree, model: str, day: date) -> DayForecast:
+def _read_day(project: Project, panel: Panel, model: str, day: date) -> DayForecast:
+    tree = panel.tree
     grid, path = project.clock.grid(day), project.store.path("forecasts", day, part_of(model))
     blocks = Blocks.read([path] if path.exists() else [], grid, ["node", "model", "quality"])
     positions = blocks.positions("node", "model")
@@ -86,4 +95,6 @@ def _read_day(project: Project, tree: Tree, model: str, day: date) -> DayForecas
     # An inactive meter does not count in its parents' load, so neither does its profile.
     inactive = ["inactive" in blocks.labels["quality"][position] for position in order]
     mean[inactive], quantiles[inactive] = 0, 0
-    return DayForecast(day, grid, mean, quantiles)
+    bounds = np.array([panel.bounds(node) for node in tree.nodes])
+    bounds[inactive] = -np.inf, np.inf
+    return DayForecast(day, grid, mean, quantiles, bounds)

@@ -1,7 +1,10 @@
 """The stored load and weather of all nodes over a span of days, as models take them."""
 
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +13,13 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ec_assets.calendar import build_calendar
-from ec_assets.clock import Clock, Grid, days_between
-from ec_assets.grid.tree import Tree
+from ec_assets.clock import DAY, Clock, Grid, days_between
+from ec_assets.grid.changes.events import Event, known_by
+from ec_assets.grid.changes.restating import Restatement
+from ec_assets.grid.changes.topology import Topology
+from ec_assets.grid.tree import Tree, unmetered
 from ec_assets.models.history import Array, Record, WeatherVariable
+from ec_assets.pipeline.load import build_topology, stored_events
 from ec_assets.project import Project
 from ec_assets.sources.files import manifest, names_in
 from ec_assets.store.partitions import read_partition
@@ -20,21 +27,124 @@ from ec_assets.store.partitions import read_partition
 
 @dataclass(frozen=True)
 class Panel:
+    """As read, it holds the load under the tree that held. `eras` restates it for delivery days."""
+
     clock: Clock
+    topology: Topology
     tree: Tree
-    calendar: pd.DataFrame
+    first: date
+    calendars: Mapping[str | None, pd.DataFrame]  # by region; None is the project's own
     load: Array  # (nodes, days, slots)
     overhang: NDArray[np.int16]
     weather: dict[str, WeatherVariable]
+    events: list[Event]
+    idle: set[str] = field(default_factory=set)  # the nodes that carry no load
+    restated: Mapping[str, Array] = field(default_factory=dict)
+    sources: Mapping[str, set[str]] = field(default_factory=dict)  # other meters in a node's past
+
+    def eras(self, days: list[date]) -> Iterator[tuple["Panel", list[date]]]:
+        """The runs of days that have one tree and know the same events, each with its panel."""
+        for (_, events), run in groupby(days, lambda d: (self.topology.era(d), self._known(d))):
+            alike = list(run)
+            yield self._on(alike[0], events), alike
+
+    def _known(self, day: date) -> list[Event]:
+        cutoff, known = self.clock.cutoff(day).timestamp(), []
+        for event in self.events:
+            at = [self.tree.index[meter] for meter in event.meters]
+            reach = self.overhang[at, (day - self.first).days - 1, : self.clock.cutoff_slot].max(
+                initial=0
+            )
+            late = max(map(self.topology.meter_delay, event.meters)) + reach * self.clock.step
+            planned = event.known < event.start
+            known += known_by([event], cutoff - (0 if planned else late.total_seconds()))
+        return known
+
+    def _on(self, day: date, events: list[Event]) -> "Panel":
+        topology, (_, days, slots) = self.topology.knowing(events), self.load.shape
+        grid = self.clock.grid(self.first, self.first + (days - 1) * DAY)
+        past = Restatement(
+            topology,
+            events,
+            day,
+            self.first,
+            grid,
+            lambda node: self.load[self.tree.index[node]].ravel(),
+        )
+        loads, sources = past.loads()
+        restated = {
+            node: load.astype(np.float32).reshape(days, slots) for node, load in loads.items()
+        }
+        tree = topology.tree_on(day)
+        return replace(
+            self,
+            topology=topology,
+            tree=tree,
+            events=events,
+            idle=past.idle,
+            restated=restated,
+            sources=sources,
+        )
 
     def record(self, node: str) -> Record:
-        at = self.tree.index[node]
-        overhang = self.overhang[at] if self.overhang[at].any() else None
-        return Record(self.clock, self.calendar, self.load[at], self.weather, overhang)
+        at, calendar = (
+            self.tree.index[node],
+            self.calendars[self.topology.inherited(node, "holidays")],
+        )
+        if node in self.idle:
+            return Record(self.clock, calendar, np.full(self.load.shape[1:], np.nan, np.float32))
+        sources = [self.tree.index[source] for source in self.sources.get(node, ())]
+        overhang = self.overhang[[at, *sources]].max(axis=0)
+        return Record(
+            self.clock,
+            calendar,
+            self.restated.get(node, self.load[at]),
+            self.weather,
+            overhang if overhang.any() else None,
+            closed=self._closed(node),
+            delay=-(-self._delay(node) // self.clock.step),
+            bounds=self.bounds(node),
+        )
+
+    def bounds(self, node: str) -> tuple[float, float]:
+        declared = node not in self.idle and self.topology.own(node, "range")
+        return declared or (-np.inf, np.inf)
+
+    def _delay(self, node: str) -> timedelta:
+        """A sum is known when its last part is."""
+        topology, children = self.topology, self.tree.children
+        meters, parts = [node, *self.sources.get(node, ())], []
+        if node in children and not topology.is_metered(node):
+            meters, parts = meters[1:], list(children[node])
+        elif node in self._remainders:
+            parts = [child for child in children[self._remainders[node]] if child != node]
+        delays = [
+            *map(topology.meter_delay, meters),
+            *(self._delay(p) for p in parts if p not in self.idle),
+        ]
+        return max(delays, default=timedelta())
+
+    @cached_property
+    def _remainders(self) -> dict[str, str]:
+        return {unmetered(parent): parent for parent in self.tree.children}
+
+    def _closed(self, node: str) -> Array | None:
+        """1 on its own closed days. A parent also learns from the closures of the nodes below."""
+        own = self.topology.closed(node, self.first, self.load.shape[1])
+        below = [self._closed(child) for child in self.tree.children.get(node, ())]
+        if not (closing := [share for share in below if share is not None]):
+            return own.astype(float) if self.topology.own(node, "closed") else None
+        return np.maximum(
+            own, np.mean(closing, axis=0) * (1 if len(closing) == len(below) else 0.9)
+        )
 
 
-def project_calendar(project: Project, first: date, last: date) -> pd.DataFrame:
-    return build_calendar(first, last, project.config.holidays, project.config.extra_holidays)
+def project_calendar(
+    project: Project, first: date, last: date, region: str | None = None
+) -> pd.DataFrame:
+    return build_calendar(
+        first, last, region or project.config.holidays, project.config.extra_holidays
+    )
 
 
 def read_panel(project: Project, tree: Tree, first: date, last: date) -> Panel:
@@ -60,7 +170,12 @@ def read_panel(project: Project, tree: Tree, first: date, last: date) -> Panel:
     value, issued, early = weather
     issued = np.nan_to_num(issued, nan=-np.inf)
     by_name = {n: WeatherVariable(value[k], issued[k], early[k]) for k, n in enumerate(variables)}
-    return Panel(clock, tree, project_calendar(project, first, last), load, overhang, by_name)
+    topology = build_topology(project)
+    regions = {None, *(own.holidays for own in topology.settings.values())}
+    calendars = {region: project_calendar(project, first, last, region) for region in regions}
+    events = [*stored_events(project), *topology.planned_events(clock)]
+    events = [event for event in events if tree.levels.keys() >= set(event.meters)]
+    return Panel(clock, topology, tree, first, calendars, load, overhang, by_name, events)
 
 
 def read_steps(path: Path, grid: Grid, key: str, names: list[str], columns: list[str]) -> Array:

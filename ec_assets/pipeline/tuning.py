@@ -7,7 +7,7 @@ from typing import Literal
 from ec_assets.errors import InputError
 from ec_assets.grid.tree import suggestion
 from ec_assets.models.base import Fit, Model
-from ec_assets.models.forecasting import try_bandwidths, try_fit
+from ec_assets.models.forecasting import history_for, try_bandwidths, try_fit
 from ec_assets.models.history import History
 from ec_assets.models.registry import BENCHMARKS
 from ec_assets.pipeline.changes import chunks
@@ -43,10 +43,12 @@ def check_weather_columns(project: Project) -> None:
                 )
 
 
-def day_chunks(runtime: Runtime, panel: Panel, days: list[date]) -> list[list[date]]:
-    """As many days at a time as fit in memory."""
-    per_day = len(panel.tree.nodes) * len(runtime.project.models) * panel.clock.slots
-    return chunks(days, min(max(MAX_CHUNK_STEPS // per_day, 1), MAX_CHUNK_DAYS))
+def day_chunks(runtime: Runtime, days: list[date]) -> Iterator[tuple[Panel, list[date]]]:
+    """As many days at a time as have one tree and fit in memory, with the history for them."""
+    stored = runtime.panel(days)
+    per_day = len(stored.tree.nodes) * len(runtime.project.models) * stored.clock.slots
+    size = min(max(MAX_CHUNK_STEPS // per_day, 1), MAX_CHUNK_DAYS)
+    return ((panel, chunk) for panel, era in stored.eras(days) for chunk in chunks(era, size))
 
 
 def tune(runtime: Runtime, panel: Panel, name: str, days: list[date]) -> Plan:
@@ -60,10 +62,10 @@ def tune(runtime: Runtime, panel: Panel, name: str, days: list[date]) -> Plan:
         for node in panel.tree.nodes:
             runtime.progress(f"Fitting {name}", len(plan), len(panel.tree.nodes))
             record = panel.record(node)
-            tuned_on = {d: model.tuning_day(record.view(d, model.lookback_days)) for d in days}
+            tuned_on = {d: model.tuning_day(history_for(model, record, d)) for d in days}
             keys = {}
             for tuning_day in dict.fromkeys(tuned_on.values()):
-                history = record.view(tuning_day, model.lookback_days)
+                history = history_for(model, record, tuning_day)
                 keys[tuning_day] = key = fit_key(model, history)
                 if not cache.renew(key):
                     yield key, model, history
@@ -80,9 +82,9 @@ def _fit(key: str, model: Model, history: History) -> tuple[str, Fit]:
 
 
 def write_bandwidths(runtime: Runtime, days: list[date]) -> None:
-    project, panel = runtime.project, runtime.panel(days)
+    project = runtime.project
     check_weather_columns(project)
-    for chunk in day_chunks(runtime, panel, days):
+    for panel, chunk in day_chunks(runtime, days):
         rows: dict[date, list[tuple]] = {day: [] for day in chunk}
         for name in models_of(project, "copula"):
             model = project.models[name]
@@ -90,7 +92,7 @@ def write_bandwidths(runtime: Runtime, days: list[date]) -> None:
                 record = panel.record(node)
                 fits = {tuning: project.fits.read(tuning.key) for tuning in set(tunings.values())}
                 for day, tuning in tunings.items():
-                    history = record.view(day, model.lookback_days)
+                    history = history_for(model, record, day)
                     used = try_bandwidths(model, fits[tuning], history)
                     rows[day] += [(node, name, day.weekday(), *one, tuning.day) for one in used]
         for day in chunk:

@@ -17,7 +17,7 @@ from ec_assets.clock import to_stamps
 from ec_assets.report.results import Results
 
 PERCENTS = (1, 5, 25, 50, 75, 95, 99)
-FLAGS = ("ok", "gap", "estimated", "stuck", "zero", "spike")
+FLAGS = ("ok", "gap", "estimated", "stuck", "zero", "spike", "excluded", "converted")
 MAX_VALUES = 12_000_000  # about 12 MB of page
 MIN_LEVELS = 500  # distinct heights in a chart, about one a pixel
 MISSING = -(2**30)

@@ -36,8 +36,13 @@ def _model_code() -> bytes:
 
 def fit_key(model: Model, history: History) -> str:
     content = hashlib.sha256(_model_code())
-    content.update(repr((model, history.day, history.cutoff_slot, list(history.weather))).encode())
-    for array in (history.load, history.holiday, history.day_off, *history.weather.values()):
+    content.update(
+        repr(
+            (model, history.day, history.cutoff_slot, list(history.weather), history.rescaled)
+        ).encode()
+    )
+    calendar = history.holiday, history.day_off, history.closed_share
+    for array in (history.load, *calendar, *history.weather.values()):
         content.update(np.ascontiguousarray(array).data)
     return content.hexdigest()[:32]
 

@@ -48,6 +48,14 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "version": _TEXT,
         "settings": _TEXT,
     },
+    "notices": {
+        "node": _TEXT,
+        "kind": _TEXT,
+        "since": pa.date32(),
+        "until": pa.date32(),
+        "message": _TEXT,
+        "settings": _TEXT,
+    },
     "aggregates": {**_METHOD, "timestamp": _INSTANT, "mean": _NUMBER, **_QUANTILES},
     "decisions": {
         **_FORECAST,
@@ -80,6 +88,8 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
 }
 
 SCHEMAS = {name: pa.schema({"date": pa.date32(), **columns}) for name, columns in _COLUMNS.items()}
+
+ADDED_TABLES = ("notices",)  # a warehouse of an earlier release lacks them
 
 VIEWS = {
     "provenance": "SELECT DISTINCT date, model, made_at, version, settings FROM forecasts",

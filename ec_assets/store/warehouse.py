@@ -5,7 +5,7 @@ updated and swapped in; the holder keeps its snapshot. A damaged file is set asi
 """
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -21,7 +21,7 @@ from ec_assets.store.partitions import (
     naming_damage,
     refuse_newer,
 )
-from ec_assets.store.tables import SCHEMAS, VIEWS
+from ec_assets.store.tables import ADDED_TABLES, SCHEMAS, VIEWS
 
 Listing = dict[str, dict[date, str]]  # table -> day -> stamp of its files
 
@@ -113,9 +113,16 @@ def _noticing_full_disk(path: Path) -> Iterator[None]:
         raise
 
 
+def _add_missing_tables(db: duckdb.DuckDBPyConnection, tables: Iterable[str]) -> None:
+    query = "SELECT table_name FROM information_schema.tables WHERE table_schema = 'main'"
+    present = {name for (name,) in db.execute(query).fetchall()}
+    for table in tables:
+        if table not in present:
+            db.from_arrow(SCHEMAS[table].empty_table()).create(table)
+
+
 def _create_tables(db: duckdb.DuckDBPyConnection, store: Store) -> None:
-    for table, schema in SCHEMAS.items():
-        db.from_arrow(schema.empty_table()).create(table)
+    _add_missing_tables(db, SCHEMAS)
     for view, query in VIEWS.items():
         db.execute(f"CREATE VIEW {view} AS {query}")
     db.execute("""
@@ -134,6 +141,7 @@ def _update(store: Store, path: Path, listing: Listing, verify: bool) -> None:
             refuse_newer(path, version)
         if identity != [(FORMAT_VERSION, store.note("format")["id"])]:
             raise _Mismatch
+        _add_missing_tables(db, ADDED_TABLES)
         if verify:
             _verify(db)
         db.begin()

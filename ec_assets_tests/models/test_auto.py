@@ -100,7 +100,10 @@ def test_finds_the_telling_variable_among_many():
 
 def test_follows_the_weather_beyond_the_highest_load_so_far():
     _, load, temperature = feeder()
-    temperature[MONDAY] = temperature.min() - 8
+    cold_snap = np.linspace(0, 2, 48).clip(0, 1).reshape(2, 24)
+    temperature[MONDAY - 1 : MONDAY + 1] -= cold_snap * (
+        temperature[MONDAY].mean() - temperature.min() + 8
+    )
     assert forecast(record(load, t=temperature), MONDAY)[:, 49].max() > load.max()
 
 

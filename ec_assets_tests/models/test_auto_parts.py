@@ -7,8 +7,8 @@ from scipy import stats
 from ec_assets.models.auto.copula import BANDWIDTHS, CONDITIONS, fit_copula
 from ec_assets.models.auto.ridge import Pooling, Ridge
 from ec_assets.models.auto.spread import PRIORS, fit_exponents
-from ec_assets.models.auto.tables import Horizon, averaged, trailing
 from ec_assets.models.base import LEVELS
+from ec_assets.models.tables import Horizon, averaged, trailing
 
 
 def literal_mean(values, half_life):

@@ -13,6 +13,7 @@ The dependence between nodes is in the paths themselves. docs/hierarchy.md gives
 import numpy as np
 
 from ec_assets.grid.joint.aggregation import sum_up
+from ec_assets.grid.joint.bounds import confine
 from ec_assets.grid.tree import Tree
 from ec_assets.models.history import Array
 
@@ -20,8 +21,10 @@ from ec_assets.models.history import Array
 PARENT_DISCOUNT = 1.5**2
 
 
-def reconcile(tree: Tree, samples: Array, mean: Array) -> tuple[Array, Array]:
-    """Coherent samples (nodes, steps, paths) and means (nodes, steps)."""
+def reconcile(
+    tree: Tree, samples: Array, mean: Array, bounds: Array | None = None
+) -> tuple[Array, Array]:
+    """Coherent samples (nodes, steps, paths) and means (nodes, steps), within (nodes, 2) bounds."""
     paths, mean = samples.copy(), mean.copy()
     variance = np.array([node.var(axis=-1, keepdims=True, dtype=np.float64) for node in samples])
     families = [(tree.index[p], [tree.index[c] for c in tree.children[p]]) for p in tree.parents]
@@ -37,11 +40,16 @@ def reconcile(tree: Tree, samples: Array, mean: Array) -> tuple[Array, Array]:
         for child, share in zip(children, shares, strict=True):
             paths[child] += share * change
 
-    for leaf in range(len(tree.leaves)):
-        # A meter whose forecast rules out export does not begin to export.
-        np.maximum(paths[leaf], 0, out=paths[leaf], where=samples[leaf].min(-1, keepdims=True) >= 0)
+    leaves = len(tree.leaves)
+    bounds = np.full((len(paths), 2), [-np.inf, np.inf]) if bounds is None else bounds
+    confine(tree, paths, samples, bounds)
+    for leaf in range(leaves):
         mean[leaf] += (paths[leaf] - samples[leaf]).mean(axis=-1, dtype=np.float64)
-    return sum_up(tree, paths), sum_up(tree, mean)
+        mean[leaf] = mean[leaf].clip(*bounds[leaf])
+    sum_up(tree, paths)
+    for parent in range(leaves, len(paths)):  # against rounding
+        paths[parent].clip(*bounds[parent], out=paths[parent])
+    return paths, sum_up(tree, mean)
 
 
 def _disagreement(parent: Array, total: Array) -> Array:

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from ec_assets.models.auto.drivers import Weather, choose_weather, drivers
 from ec_assets.models.auto.experts import STYLES, Expert, Training
 from ec_assets.models.auto.ridge import Pooling, Ridge, combine
-from ec_assets.models.auto.tables import Horizon, filled, hourly, to_slots
 from ec_assets.models.base import ERROR_DAYS
 from ec_assets.models.history import Array, History
+from ec_assets.models.tables import Horizon, filled, hourly, to_slots
 
 LAG_DAYS = 42  # older readings reach a forecast only through the coefficients
 PERIOD_DAYS = 28
@@ -25,6 +25,8 @@ class Points(NamedTuple):
 
     forecast: Array
     disagreement: Array  # between the experts
+    doubt: Array = np.zeros((0, 0))  # (days, hours): the size of error that a fresh change adds
+    change: Array = np.zeros((0, 0))  # (days, hours): how large that change is
 
 
 class Anchor(NamedTuple):

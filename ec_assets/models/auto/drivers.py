@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ec_assets.models.auto.tables import (
+from ec_assets.models.history import Array, History
+from ec_assets.models.tables import (
     averaged,
     day_mean,
     filled,
@@ -14,7 +15,6 @@ from ec_assets.models.auto.tables import (
     shifted,
     trailing,
 )
-from ec_assets.models.history import Array, History
 
 YEAR = 365.2425
 MAX_VARIABLES = 6
@@ -102,10 +102,13 @@ def drivers(history: History, weather: Weather) -> tuple[Array, int]:
 
 
 def _kinds_of_day(history: History) -> list[np.ndarray]:
-    off, weekday = history.day_off, history.weekday
+    off, closed = history.day_off, history.closed_share
+    # A site's first closure has no precedent, so a closed day starts out as a Sunday.
+    weekday = np.where(closed == 1, 6, history.weekday)
     holiday = history.holiday & (weekday < 5)
     bridge = ~off & np.roll(off, 1) & np.roll(off, -1)
     day_of_year = (history.ordinal - 1) % YEAR
     year_end = ~off & ((day_of_year > 356.5) | (day_of_year < 1.5))
+    closures = [closed, closed * (history.weekday < 5)]
     around = [np.roll(holiday, 1), np.roll(history.holiday, -1), bridge, year_end]
-    return [*(weekday == day for day in range(7)), off, holiday, *around]
+    return [*(weekday == day for day in range(7)), off, holiday, *around, *closures]

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ec_assets.models.auto.ridge import Pooling, Ridge, combine
-from ec_assets.models.auto.tables import Horizon, averaged, day_mean, decayed, filled, shifted
 from ec_assets.models.history import Array
+from ec_assets.models.tables import Horizon, averaged, day_mean, decayed, filled, shifted
 
 RESPONSE_POOLING = Pooling(half_life=500, next_hour=0.25, any_hour=0.001)
 RESIDUAL_POOLING = Pooling(half_life=250, next_hour=0.5, any_hour=0.05)

@@ -9,10 +9,10 @@ from ec_assets.models.auto.copula import Copula
 from ec_assets.models.auto.drivers import Weather
 from ec_assets.models.auto.experts import STYLES, Expert
 from ec_assets.models.auto.situation import Situation
-from ec_assets.models.auto.tables import Horizon
 from ec_assets.models.auto.uncertainty import Uncertainty
 from ec_assets.models.base import Fit
 from ec_assets.models.history import Array
+from ec_assets.models.tables import Horizon
 
 
 class Fitted(NamedTuple):
@@ -28,6 +28,7 @@ class Fitted(NamedTuple):
             "day": self.day,
             "blind": self.situation.horizon.blind,
             "offered": np.array(self.situation.weather, str),
+            "rescaled": self.situation.rescaled,
             "blend": self.anchor.blend,
             "exponents": self.uncertainty.exponents,
             "forecasts": self.forecasts,
@@ -47,7 +48,11 @@ class Fitted(NamedTuple):
         experts = [part(Expert, f"expert{number}") for number in range(len(STYLES))]
         return cls(
             int(fit["day"]),
-            Situation(Horizon(len(fit["blend"]), int(fit["blind"])), fit["offered"].tolist()),
+            Situation(
+                Horizon(len(fit["blend"]), int(fit["blind"])),
+                fit["offered"].tolist(),
+                int(fit["rescaled"]),
+            ),
             Anchor(part(Weather, "weather"), experts, fit["blend"]),
             Uncertainty(fit["exponents"], part(Copula, "copula")),
             fit["forecasts"],

@@ -10,14 +10,14 @@ from ec_assets.models.auto.anchor import LAG_DAYS, Points, train_anchor
 from ec_assets.models.auto.cleaning import without_false_zeros, without_spikes
 from ec_assets.models.auto.copula import CONDITIONS, ERROR_BANDWIDTH
 from ec_assets.models.auto.fitted import Fitted
-from ec_assets.models.auto.shifts import caught_up
-from ec_assets.models.auto.situation import situation
+from ec_assets.models.auto.shifts import caught_up, shift_notices
+from ec_assets.models.auto.situation import REFIT_DAYS, situation
 from ec_assets.models.auto.spread import MEMORY_DAYS
 from ec_assets.models.auto.uncertainty import fit_uncertainty
 from ec_assets.models.base import Bandwidth, Distribution, Fit, TooLittleData, scheduled_day
 from ec_assets.models.history import Array, History
+from ec_assets.models.review.bounds import learnt_bounds
 
-REFIT_DAYS = 14
 MIN_DAYS = 3
 
 
@@ -44,7 +44,7 @@ class AutoModel:
         outcome, history = _cleaned(history)
         anchor, points = train_anchor(history, now.weather, now.horizon)
         forecasts = points.forecast[: history.row][-MEMORY_DAYS:]
-        points = caught_up(points, history.load, now.horizon)
+        points = caught_up(points, history, now.horizon)
         uncertainty, errors = fit_uncertainty(history, outcome, points, now.horizon)
         return Fitted(
             history.day.toordinal(), now, anchor, uncertainty, forecasts, errors
@@ -61,42 +61,33 @@ class AutoModel:
         if fitted.situation != now:
             fitted = Fitted.from_arrays(self.fit(history))
         age = history.day.toordinal() - fitted.day
-        _, recent = _cleaned(_last_days(history, age + MEMORY_DAYS))
-        points = caught_up(_points(fitted, recent, age), recent.load, now.horizon)
+        _, recent = _cleaned(history.last_days(age + MEMORY_DAYS))
+        points = caught_up(_points(fitted, recent, age), recent, now.horizon)
         quantiles = fitted.uncertainty.quantiles(recent, points, now.horizon)
         if not np.isfinite(quantiles).all():
             raise TooLittleData
-        # A meter that has never exported, or never imported, is not expected to start.
-        lowest = -np.inf if (history.load < 0).any() else 0
-        highest = np.inf if (history.load > 0).any() else 0
+        lowest, highest, notices = learnt_bounds(
+            replace(history, load=without_spikes(history.load))
+        )
         quantiles = np.maximum.accumulate(quantiles.clip(lowest, highest), axis=1)
-        return Distribution(quantiles, quantiles.mean(axis=1))
+        notices += shift_notices(points, recent)
+        return Distribution(quantiles, quantiles.mean(axis=1), tuple(notices))
 
 
 def _cleaned(history: History) -> tuple[Array, History]:
     """The load without false zeros, and the history without spikes either."""
     outcome = without_false_zeros(history.load)
+    outcome = np.where(history.closed_share[:, None] == 1, history.load, outcome)
     return outcome, replace(history, load=without_spikes(outcome))
-
-
-def _last_days(history: History, days: int) -> History:
-    rows = slice(max(history.row - days, 0), None)
-    return replace(
-        history,
-        load=history.load[rows],
-        weather={name: values[rows] for name, values in history.weather.items()},
-        holiday=history.holiday[rows],
-        day_off=history.day_off[rows],
-    )
 
 
 def _points(fitted: Fitted, history: History, age: int) -> Points:
     """Out-of-sample forecasts: the fit's own before its day, `age` days ago, and new ones since."""
     horizon = fitted.situation.horizon
-    fresh = fitted.anchor.apply(_last_days(history, age + horizon.days + LAG_DAYS), horizon)
+    fresh = fitted.anchor.apply(history.last_days(age + horizon.days + LAG_DAYS), horizon)
     forecast, disagreement = np.full((2, *history.load.shape), np.nan)
     tuned = history.row - age
-    forecast[tuned:], disagreement[tuned:] = (table[-age - 2 :] for table in fresh)
+    forecast[tuned:], disagreement[tuned:] = (table[-age - 2 :] for table in fresh[:2])
     earlier = min(tuned, len(fitted.forecasts))
     forecast[tuned - earlier : tuned] = fitted.forecasts[len(fitted.forecasts) - earlier :]
     return Points(forecast, disagreement)

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ec_assets.models.auto.tables import HOURS, Horizon
 from ec_assets.models.history import History
+from ec_assets.models.tables import HOURS, Horizon
 
+REFIT_DAYS = 14
 LATE_HOURS = 3  # a shorter silence is bridged like any gap
 MIN_WEATHER_SHARE = 0.75
 
@@ -16,6 +17,7 @@ class Situation(NamedTuple):
 
     horizon: Horizon
     weather: list[str]
+    rescaled: int  # the ordinal of the day before which the load is restated, if that is recent
 
 
 def situation(history: History, days_ago: int = 0) -> Situation:
@@ -29,4 +31,8 @@ def situation(history: History, days_ago: int = 0) -> Situation:
         for name, values in history.weather.items()
         if np.isfinite(values[history.row - days_ago]).mean() >= MIN_WEATHER_SHARE
     ]
-    return Situation(Horizon(slots, slots - history.cutoff_slot + late), weather)
+    rescaled = history.rescaled.toordinal() if history.rescaled else 0
+    # Counted in whole refit periods, so that it does not expire between two fits.
+    period = (history.day.toordinal() - days_ago - 1) // REFIT_DAYS
+    rescaled *= period - rescaled // REFIT_DAYS < 4
+    return Situation(Horizon(slots, slots - history.cutoff_slot + late), weather, rescaled)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ec_assets.models.auto.anchor import Points
-from ec_assets.models.auto.tables import (
+from ec_assets.models.history import Array, History
+from ec_assets.models.tables import (
     Horizon,
     averaged,
     blurred,
@@ -15,7 +16,6 @@ from ec_assets.models.auto.tables import (
     ratio,
     shifted,
 )
-from ec_assets.models.history import Array, History
 
 HALF_LIFE = 25
 MEMORY_DAYS = 112  # older errors have no weight left
@@ -43,9 +43,10 @@ PRIOR_WEIGHT = 600  # in hours
 class Signs(NamedTuple):
     usual: Array  # (days, hours): the mean absolute error of the last weeks
     logs: Array  # (days, hours, signs): what makes an hour harder or easier than that
+    doubt: Array  # (days, hours): the least spread, after a change
 
     def spread(self, exponents: Array) -> Array:
-        return self.usual * np.exp(self.logs @ exponents)
+        return np.maximum(self.usual * np.exp(self.logs @ exponents), self.doubt)
 
 
 def signs(history: History, points: Points, horizon: Horizon, rows: slice) -> Signs:
@@ -81,7 +82,7 @@ def signs(history: History, points: Points, horizon: Horizon, rows: slice) -> Si
         "gaps": horizon.last_hours(np.isnan(size).astype(float), 24),
     }
     logs = np.stack(np.broadcast_arrays(*(tables[name][rows] for name in PRIORS)), axis=-1)
-    return Signs(usual[rows], filled(logs).clip(-3, 3))
+    return Signs(usual[rows], filled(logs).clip(-3, 3), points.doubt[rows])
 
 
 def _capped(size: Array, load: Array) -> Array:

@@ -7,9 +7,9 @@ import numpy as np
 from ec_assets.models.auto.anchor import Points
 from ec_assets.models.auto.copula import Copula, fit_copula
 from ec_assets.models.auto.spread import fit_exponents, signs, steady
-from ec_assets.models.auto.tables import Horizon, day_mean, filled, hourly, ratio, to_slots
 from ec_assets.models.base import ERROR_DAYS
 from ec_assets.models.history import Array, History
+from ec_assets.models.tables import Horizon, day_mean, filled, hourly, ratio, to_slots
 
 MAX_ERROR = 25  # in spreads; more comes from a fault, or from a meter that has just come alive
 

@@ -1,0 +1,28 @@
+"""A node's history as it is understood at a cutoff, and what was noticed on the way.
+
+The review sees nothing but a `History`, so it cannot look ahead. docs/changes.md describes it.
+"""
+
+from dataclasses import dataclass
+from datetime import date
+
+from ec_assets.models.history import History, Record
+from ec_assets.models.notices import Notice
+from ec_assets.models.review.closures import with_closures
+from ec_assets.models.review.steps import Rival, without_steps
+from ec_assets.models.review.weather import with_plausible_weather
+
+
+@dataclass(frozen=True)
+class Review:
+    measured: History
+    history: History  # what the model gets
+    notices: list[Notice]
+    rival: Rival | None
+
+
+def review(record: Record, day: date, lookback_days: int) -> Review:
+    measured = record.view(day, lookback_days)
+    history, of_weather = with_plausible_weather(measured)
+    history, of_load, rival = without_steps(with_closures(history))
+    return Review(measured, history, of_weather + of_load, rival)

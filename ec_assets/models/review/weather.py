@@ -1,0 +1,77 @@
+"""Weather that its own history makes implausible: another unit, a sentinel, a column of zeros."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ec_assets.models.history import Array, History
+from ec_assets.models.notices import Notice
+from ec_assets.models.tables import hourly
+
+MIN_DAYS = 10
+FAR = 3  # usual ranges beyond the usual range
+JUMP = 2.5  # times the largest change in an hour that all but a few days have
+RECENT_HOURS = 30 * 24
+NOTICE_DAYS = 7
+
+
+def with_plausible_weather(history: History) -> tuple[History, list[Notice]]:
+    """Blank the days on which a variable is implausible."""
+    weather, notices = dict(history.weather), []
+    for name, values in history.weather.items():
+        wrong = _implausible_days(hourly(values))
+        if not wrong.any():
+            continue
+        weather[name] = np.where(wrong[:, None], np.nan, values)
+        rows = np.flatnonzero(wrong[: history.row + 1])
+        if len(recent := rows[rows > history.row - NOTICE_DAYS]):
+            days = history.date_of(recent[0]), history.date_of(recent[-1])
+            notices.append(Notice("weather", *days, others=(name,)))
+    return replace(history, weather=weather), notices
+
+
+def _implausible_days(values: Array) -> NDArray[np.bool_]:
+    """Of a (days, hours) table. The usual is what most days show, so wrong ones do not set it."""
+    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    known, count = np.isfinite(low), np.isfinite(values).sum(axis=1)
+    flat = (high == low) & (count > values.shape[1] / 2)
+    # Rain, snow and switches rest for days and then leap, so nothing is implausible for them.
+    if known.sum() < MIN_DAYS or flat.sum() > 0.25 * known.sum():
+        return np.zeros(len(values), bool)
+    bottom, top = np.quantile(low[known], 0.1), np.quantile(high[known], 0.9)
+    if top > 20 * np.median(high[known] - bottom):  # a tenth of the days are far off already
+        top = np.quantile(high[known], 0.6)
+    margin = FAR * (top - bottom)
+    wrong = (low < bottom - margin) | (high > top + margin)
+    if flat.any():
+        # Cloud cover is often flat; a column that has gone dead is so in a few long runs.
+        wrong |= flat & (np.count_nonzero(flat[1:] & ~flat[:-1]) <= 1 + known.sum() // 150)
+    return wrong | _beyond_a_jump(np.where(wrong[:, None], np.nan, values))
+
+
+def _beyond_a_jump(values: Array) -> NDArray[np.bool_]:
+    """The days from a leap out of the last month's range, as from °C to °F, to the leap back."""
+    at = np.flatnonzero(np.isfinite(values))
+    wrong, day, series = np.zeros(len(values), bool), at // values.shape[1], values.ravel()[at]
+    if len(at) < MIN_DAYS * values.shape[1]:
+        return wrong
+    change = np.diff(series, prepend=series[0])
+    largest = np.maximum.reduceat(np.abs(change), np.flatnonzero(np.diff(day, prepend=-1)))
+    usual = np.sort(largest)[-3 - len(largest) // 50]
+    jumps, end = np.flatnonzero(np.abs(change) > JUMP * usual), 0
+    for start in jumps if usual > 0 else ():
+        if start <= end:
+            continue
+        sign = np.sign(change[start])
+        end = int(jumps[(jumps > start) & (sign * change[jumps] < 0)].min(initial=len(series)))
+        before = series[:start][~wrong[day[:start]]][-RECENT_HOURS:]
+        after = series[start:end][:RECENT_HOURS]
+        edge = (sign * before).max(initial=-np.inf) + abs(change[start]) / 4
+        if np.median(sign * after) <= edge:
+            end = int(start)
+        elif end == len(series) and end - start > start:  # then the earlier days are the odd ones
+            wrong[day[:start]] = True
+        else:
+            wrong[day[start:end]] = True
+    return wrong
