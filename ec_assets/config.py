@@ -202,6 +202,8 @@ _EXAMPLES = {
     "to": 'to = "the name of its new parent"',
     "from": "from = 2024-12-31, the first day",
     "until": "until = 2024-12-31, the last day",
+    "url_env": 'url_env = "METER_DB"',
+    "query": 'query = "SELECT * FROM readings"',
     "files": 'files = "folder/*.csv"',
 }
 

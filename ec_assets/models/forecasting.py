@@ -13,7 +13,7 @@ from ec_assets.models.base import LEVELS, Bandwidth, Distribution, Fit, Model, T
 from ec_assets.models.fallback import fallback_profile
 from ec_assets.models.history import Array, History, Record
 from ec_assets.models.notices import Kind, Notice
-from ec_assets.models.review import review
+from ec_assets.models.review import Review, review
 
 SHORT_HISTORY_DAYS = 28
 STALE_DAYS = 3 / 24
@@ -82,8 +82,10 @@ def try_bandwidths(model: Model, fit: Fit, history: History) -> list[Bandwidth]:
         return []
 
 
-def issue(model: Model, fit: Fit, record: Record, day: date, rng: np.random.Generator) -> Forecast:
-    seen = review(record, day, model.lookback_days)
+def issue(
+    model: Model, fit: Fit, record: Record, seen: Review, rng: np.random.Generator
+) -> Forecast:
+    """Forecast the day of `seen`, a review of the record."""
     history, silent = seen.history, seen.measured.silent_days()
     answer = _try_predict(model, fit, history, rng) if fit and silent <= INACTIVE_DAYS else None
     used = model.weather_columns(list(record.weather))
@@ -91,7 +93,7 @@ def issue(model: Model, fit: Fit, record: Record, day: date, rng: np.random.Gene
     notices += [*(answer.notices if answer else ()), *_lateness(seen.measured)]
     if any(notice.kind in ("step", "excursion") for notice in notices):
         notices = [notice for notice in notices if notice.kind != "shift"]
-    ongoing = {notice.kind for notice in notices if notice.last in (None, day)}
+    ongoing = {notice.kind for notice in notices if notice.last in (None, history.day)}
     marks = {
         "short_history": history.known_days() < SHORT_HISTORY_DAYS,
         "stale": bool(ongoing & {"late", "silent"}) or silent > INACTIVE_DAYS,
@@ -164,7 +166,8 @@ def forecast_days(
     """Forecast each day in memory, fitting once for each tuning day."""
     fits: dict[date, Fit] = {}
     for day in days:
-        tuning_day = model.tuning_day(history_for(model, record, day))
+        seen = review(record, day, model.lookback_days)
+        tuning_day = model.tuning_day(seen.history)
         if tuning_day not in fits:
             fits[tuning_day] = try_fit(model, history_for(model, record, tuning_day))
-        yield issue(model, fits[tuning_day], record, day, seeded(*seed, day))
+        yield issue(model, fits[tuning_day], record, seen, seeded(*seed, day))

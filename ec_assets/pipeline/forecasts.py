@@ -10,6 +10,7 @@ from ec_assets import __version__
 from ec_assets.models.base import Fit, Model
 from ec_assets.models.forecasting import Forecast, issue, seeded
 from ec_assets.models.history import Record
+from ec_assets.models.review import review
 from ec_assets.pipeline.load import reading_days
 from ec_assets.pipeline.marks import with_grid_marks
 from ec_assets.pipeline.notices import write_notices
@@ -71,7 +72,8 @@ def _forecast_node(
 ) -> list[Forecast]:
     forecasts = []
     for day, key in keys.items():
-        forecast = issue(model, fits[key], record, day, seeded(*seed, day))
+        seen = review(record, day, model.lookback_days)
+        forecast = issue(model, fits[key], record, seen, seeded(*seed, day))
         forecasts.append(replace(forecast, quantiles=forecast.quantiles.astype(np.float32)))
     return forecasts
 

@@ -21,10 +21,11 @@ from ec_assets.pipeline.changes import CHUNK_DAYS, chunks, outdated_days
 from ec_assets.project import Project
 from ec_assets.sources.files import Progress, days_in, manifest, names_in
 from ec_assets.sources.meters import Meters
+from ec_assets.sources.netting import AWAITED_DAYS
 from ec_assets.store.files import digest
 from ec_assets.store.partitions import repeated
 
-AWAITED_DAYS = 28  # after its `since`; later, a meter that no file has is more likely misspelt
+OVERDUE_DAYS = 28  # after its `since`; later, a meter that no file has is more likely misspelt
 _RULES = 2  # raise it when the same readings give other rows
 _EVENTS = TypeAdapter(list[Event])
 
@@ -55,7 +56,7 @@ def build_topology(project: Project) -> Topology:
     for node, own in config.node.items():
         planned = (
             own.since
-            and own.since > last - AWAITED_DAYS * DAY
+            and own.since > last - OVERDUE_DAYS * DAY
             and (node in listed or own.continues)
         )
         if planned and node not in config.hierarchy:
@@ -93,7 +94,8 @@ def update_load(project: Project, progress: Progress) -> None:
     copies = {file.copy for file in files}
     known = store.note("conflicts").get("conflicts", [])
     conflicts = {tuple(key): text for key, text in known if copies.issuperset(key[1:])}
-    with outdated_days(project, "load", files, settings, context_days(topology)) as runs:
+    reach = context_days(topology) + AWAITED_DAYS
+    with outdated_days(project, "load", files, settings, reach) as runs:
         if runs:
             events, last = stored_events(project), reading_days(project)[1]
             found = _write_runs(project, topology, runs, events, conflicts, progress)

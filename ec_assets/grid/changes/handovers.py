@@ -23,7 +23,7 @@ from ec_assets.grid.changes.topology import Timeline, Topology
 
 WAIT_DAYS = 7  # for a successor; a meter that reads nothing but zero for this long is off
 SWITCH_DAYS = 2  # a neighbour that rises later does so for other reasons
-MIN_HOURS, MIN_HOURS_IF_SILENT = 3, 6  # silence is far more often a broken feed
+MIN_HOURS, MIN_HOURS_IF_SILENT = 6, 18  # silence is far more often a broken feed
 MAX_NEIGHBOURS = 100  # among more, one is bound to rise by chance
 SHARE = (0.7, 1.4)  # of the missing load, that has turned up
 TELLING = 0.3  # of its level, that a meter must have missed

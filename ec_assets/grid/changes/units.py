@@ -11,7 +11,8 @@ from ec_assets.grid.changes.events import Event
 
 FACTOR = 1000.0
 OFF_SCALE = 30  # times the level
-MAX_SCATTER = 0.4  # the median of |log(reading / expected)| on the first day
+# The median of |log(reading / expected)| on the first day. A dead meter's noise is small too.
+MAX_SCATTER = {FACTOR: 0.7, 1 / FACTOR: 0.3}
 
 
 def in_first_unit(
@@ -44,7 +45,7 @@ def _next(
             telling = (np.abs(normal) > ALIVE * usual) & np.isfinite(read)
             with np.errstate(divide="ignore"):
                 scatter = np.abs(np.log(np.abs(read[telling] / normal[telling]) / factor))
-            if len(scatter) >= day / 4 and np.median(scatter) < MAX_SCATTER:
+            if len(scatter) >= day / 4 and np.median(scatter) < MAX_SCATTER[factor]:
                 known = int(times[start]) + 86400
                 return Event("unit", meter, int(times[start]), known, level=usual, factor=factor)
     return None
