@@ -1,7 +1,7 @@
 """Read a meter file: plan each table, apply the plan, and join what the tables hold."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
@@ -37,9 +37,8 @@ class MeterReader:
     def read(self) -> MeterFile:
         with naming(self.path):
             series = defaultdict(list)
-            for one in chain(
-                *read_tables(self.path, self.options, self.log, self._table, self._profiles)
-            ):
+            found = read_tables(self.path, self.options, self.log, self._table, self._profiles)
+            for one in chain(*found):
                 series[one.meter].append(one)
             if self.options.meter and len(series) > 1:
                 raise NeedsOption(
@@ -53,16 +52,16 @@ class MeterReader:
             if not any(len(readings.kw) for readings in meters.values()):
                 self.log.warn("The file holds no readings.")
             flows = {name: _flow(one.flow for one in its) for name, its in named.items()}
-            uses = Counter(self._former_names.values())
-            former = {
-                name: before
-                for name, before in self._former_names.items()
-                if name in meters
-                and before not in meters
-                and uses[before] == 1
-                and not self.options.meter
-            }
+            former = {} if self.options.meter else self._former(meters)
             return MeterFile(meters, self.log.findings(), flows, former, list(self.log.plan))
+
+    def _former(self, names: Collection[str]) -> dict[str, str]:
+        """The former names that meant one meter, and now mean none."""
+        uses = Counter(self._former_names.values())
+        pairs = self._former_names.items()
+        return {
+            new: old for new, old in pairs if new in names and old not in names and uses[old] == 1
+        }
 
     def _profiles(self, part: Part) -> list[Series]:
         return read_profiles(part, self.options, self.default_zone, self.log)
@@ -72,9 +71,8 @@ class MeterReader:
         plan = Planner(self.path, table, when, options, log).plan(self.default_zone)
         self._former_names.update(plan.former_names)
         table.release()
-        intervals = Intervals(
-            plan.times, parse_duration(options.interval or ""), self.default_step, log
-        )
+        stated = parse_duration(options.interval or "")
+        intervals = Intervals(plan.times, stated, self.default_step, log)
         power = PowerReader(table, plan, intervals, options.cumulative, log)
         series = [
             Series(name, _flow(channel.role for channel, _ in channels), readings)

@@ -11,7 +11,7 @@ _MOST_FALLS = 0.2  # of the readings; a register that is reset daily has far few
 _KNOWN_RISES = 48  # after these, the largest rise so far shows what the meter can do
 
 
-def looks_cumulative(instants: NDArray[np.int64], values: NDArray[np.float64]) -> bool:
+def looks_cumulative(instants: Seconds, values: Floats) -> bool:
     """Whether the values only rise: for longer than any load does, or by very little."""
     if (values[1:50] < values[:49][: len(values) - 1]).sum() > 3:
         return False
@@ -25,7 +25,7 @@ def looks_cumulative(instants: NDArray[np.int64], values: NDArray[np.float64]) -
     return bool(slight or lasting)
 
 
-def _dropouts(values: NDArray, rises: NDArray) -> NDArray[np.bool_]:
+def _dropouts(values: NDArray, rises: NDArray) -> Mask:
     """From a fall to the leap back to where the register was, all in one step."""
     last_fall = np.maximum.accumulate(np.where(rises < 0, np.arange(len(rises)), 0))
     before, fall = values[last_fall], -rises[last_fall]

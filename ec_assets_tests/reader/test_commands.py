@@ -20,6 +20,8 @@ from ec_assets_tests.reader.exports import (
     readings,
     write,
 )  # fmt: skip
+from ec_assets_tests.reader.test_formats import nem12
+from ec_assets_tests.reader.test_weather_services import lines as lines_of
 
 TRUTH = readings(SPRING, 30)
 WEATHER = clean_lines(TRUTH, "time,Temp (°C)")
@@ -98,6 +100,14 @@ def test_init_fits_the_files(tmp_path):
     assert list(tmp_path.glob(meters.files)) == [path]
     assert [found.name for found in tmp_path.glob(weather.files)] == ["station.csv"]
     assert_same(only(read_meters(path, meters, config.timezone)), TRUTH)
+
+
+def test_init_takes_in_the_industrys_formats_and_weather_services(tmp_path):
+    write(tmp_path, [nem12(E1=readings(days=1))], "in/a.csv")
+    write(tmp_path, lines_of("knmi"), "in/uurgeg_1.txt")
+    run("init", tmp_path)
+    config = load_config(tmp_path)
+    assert [source.files for source in config.meters + config.weather] == ["in/*.csv", "in/*.txt"]
 
 
 def test_init_says_what_is_left_open(tmp_path):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ec_assets_tests.reader.exports import assert_same, clean_lines, read, readings, write
+from ec_assets_tests.reader.exports import ZONE, assert_same, clean_lines, read, readings, write
 
 TRUTH, FED = readings(days=1), readings(days=1, seed=1)
 POINT = "AT0011110000000000000000000000042"
@@ -47,6 +47,14 @@ def test_columns_that_differ_only_by_date_stay_apart(tmp_path):
 def test_an_id_above_the_table_is_known_by_its_look(tmp_path, header):
     file = read(write(tmp_path, energy(header), "site.csv"))
     assert list(file.meters) == [POINT] and file.former_names == {POINT: "site"}
+
+
+def test_an_id_in_a_table_of_one_row_above_the_readings(tmp_path):
+    above = ["Zählpunkt;Faktor;Export ab;Export bis", f"{POINT};1;20.01.2023;21.01.2023"]
+    rows = (f"{r.kwh};ok;{r.start:%d.%m.%Y;%H:%M}" for r in TRUTH)
+    file = read(write(tmp_path, [*above, "kWh;Status;Datum;Zeit", *rows]), timezone=ZONE)
+    assert_same(file.meters[POINT], TRUTH)
+    assert not file.findings.warnings
 
 
 @pytest.mark.parametrize("line", ["Zählpunkt: A1;", "Zählpunkt;A1", ";Meter: A1"])

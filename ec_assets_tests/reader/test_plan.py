@@ -3,13 +3,17 @@
 import re
 import shlex
 import tomllib
+from typing import get_args
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from ec_assets.cli import app
 from ec_assets.errors import InputError
+from ec_assets.reader.options import Role
 from ec_assets_tests.reader.exports import ZONE, assert_same, only, read, readings, refusal, write
 
 TRUTH = readings(days=2)
@@ -86,6 +90,10 @@ ONE_METER = {
     "units for each column": ([("Value", KW), ("Unit", "kW"), ("Value", OTHER), ("Unit", "kvar")], None),
     "lengths for each column": ([("Usage", hourly(KWH, np.sum)), ("Unit", "kWh"), ("Interval", "60min"), ("Usage", KWH), ("Unit", "kWh"), ("Interval", "15min")], None),
     "estimates in their own column": ({"Actual energy [kWh]": np.where(DAYTIME, np.nan, KWH), "Estimated energy [kWh]": np.where(DAYTIME, KWH, np.nan)}, None),
+    "running sum in whole kWh": ({"allas": REGISTER.round(), "tuketim": KWH}, "kWh"),
+    "symbols of other plant": ({"F1 (kW)": KW, "F1 (A)": OTHER, "BUS.V": THIRD}, "kW"),
+    "tariffs under unknown names": ({"Conso Base": KWH * DAYTIME, "Conso HP": KWH * ~DAYTIME, "Conso HC": 0}, "kWh"),
+    "numbered channels": ({"delivered_1": KWH * DAYTIME, "delivered_2": (KWH + 2) * ~DAYTIME, "returned_1": 0, "returned_2": 2 * ~DAYTIME}, "kWh"),
     "the hour in a column": ({"north": KW, "Hour": HOURS, "Weekday": 5}, "kW"),
 }
 # The columns, the meters that they give, and the column that the warning names.
@@ -106,6 +114,8 @@ DOUBTS = {
     "steady minimum": ({"hall [kW]": KW, "Min [kW]": np.where(DAYTIME, 1, 2)}, ["hall"], "Min [kW]"),
     "constant meter": ({"meter": 5, "north": KW}, ["5"], "meter"),
     "constant meter among units": ({"a [kW]": KW, "meter": 5, "b [kW]": OTHER}, ["a", "b"], "meter"),
+    "no unit among quantities": ({"T1 kW": KW, "T1 kvar": OTHER, "Kademe": THIRD}, ["T1 kW"], "Kademe"),
+    "current or electricity": ({"Leistung": KW, "Strom L1": OTHER}, ["export"], "Strom L1"),
     "named like injection": ({"hall": KW, "pv_export": OTHER}, ["hall", "pv_export"], "pv_export"),
 }
 # fmt: on
@@ -155,12 +165,51 @@ def test_meters_that_are_merely_alike_stay(tmp_path, columns):
     assert list(file.meters) == list(columns) and not file.findings.warnings
 
 
+@pytest.mark.parametrize(
+    ("taken", "fed", "doubtful"),
+    [("cekis", "veris", True), ("Verbrauch [kW]", "Rückgabe [kW]", True),
+     ("Energia pobrana z sieci", "Energia oddana do sieci", False)],
+)  # fmt: skip
+def test_injection_is_known_by_taking_over_from_offtake_by_day(tmp_path, taken, fed, doubtful):
+    net = 10 + 25 * np.cos(np.arange(len(TRUTH)) / 96 * 2 * np.pi).round(2) + KW / 36
+    file = read(table(tmp_path, {fed: (-net).clip(0), taken: net.clip(0)}), unit="kW")
+    np.testing.assert_allclose(only(file).kw, net, atol=1e-3)
+    assert [fed in warning for warning in file.findings.warnings] == [True] * doubtful
+
+
+@pytest.mark.parametrize(
+    "tags",
+    [("TX1.P;", "TX1.Q;", "TX2.P;"), ("TX1 Power;", "TX1 Voltage;", "TX2 Power;"),
+     ("a;kW", "b;A", "c;kW")],
+)  # fmt: skip
+def test_tags_of_other_quantities_are_no_meters(tmp_path, tags):
+    series = dict(zip(tags, (KW, THIRD, OTHER), strict=True))
+    header = "Tag;Note;Value" if tags[0].endswith(";") else "Tag;Unit;Value"
+    meters = read(long(tmp_path, header, series), unit="kW").meters
+    assert list(meters) == [tag.partition(";")[0] for tag in tags[::2]]
+
+
+def test_directions_that_take_turns_keep_their_meters_name(tmp_path):
+    path = table(tmp_path, {"Hall import": KW * ~DAYTIME, "Hall export": OTHER * DAYTIME})
+    file = read(path, unit="kW")
+    assert_same(file.meters["Hall"], TRUTH, np.where(DAYTIME, -OTHER, KW))
+    assert not file.former_names and not file.findings.warnings
+
+
 def test_a_register_shows_that_stamps_are_ends(tmp_path):
     path = table(tmp_path, {"allas": REGISTER, "tuketim": KWH}, at="end")
     file = read(path, unit="kWh")
     assert_same(only(file), TRUTH)
     assert not file.findings.warnings
     assert_same(only(read(path, unit="kWh", cumulative=True)), TRUTH[1:])
+
+
+def test_a_first_row_with_the_register_alone_is_no_interval(tmp_path):
+    rows = [
+        f"{r.end.isoformat()};{total:.3f};{r.kwh}" for r, total in zip(TRUTH, REGISTER, strict=True)
+    ]
+    lines = ["time;allas;tuketim", f"{TRUTH[0].start.isoformat()};5000;", *rows[:50]]
+    assert_same(only(read(write(tmp_path, lines), unit="kWh")), TRUTH[:50])
 
 
 def test_a_register_that_contradicts_whole_days_draws_a_warning(tmp_path):
@@ -332,6 +381,35 @@ def test_the_option_that_an_error_names_works(tmp_path, name):
     options = {key: value for key, value in options.items() if key != "meter"}
     file = read(path, **options | advice(message))
     assert all(len(meter.kw) >= 30 for meter in file.meters.values()) and file.meters
+
+
+CASES = [case[0] for case in (*ONE_METER.values(), *DOUBTS.values())]
+COLUMNS = [pair for case in CASES for pair in (case.items() if isinstance(case, dict) else case)]
+COLUMNS += [("meter", np.where(DAYTIME, "a", "b")), ("type", np.where(DAYTIME, "Import", "Gas"))]
+COLUMNS += [("", OTHER), ("empty", np.nan), ("until", "2023-01-20"), ("Zählerstand", 1e300)]
+SETTINGS = [*get_args(Role), {"sign": -1}, {"unit": "Wh"}, {"meter": "x"}]
+
+
+@settings(max_examples=150, deadline=None)
+@given(
+    names=st.lists(st.sampled_from([name for name, _ in COLUMNS]), min_size=1, max_size=6),
+    values=st.lists(st.integers(0, len(COLUMNS) - 1), min_size=6, max_size=6),
+    rows=st.sampled_from([1, 2, 9, 192]),
+    by_hand=st.dictionaries(st.sampled_from(["1", "2", "3", "a", "Gas"]), st.sampled_from(SETTINGS), max_size=2),
+    unit=st.sampled_from([None, "kW", "kWh"]),
+)  # fmt: skip
+def test_any_columns_give_a_plan_or_a_message(tmp_path_factory, names, values, rows, by_hand, unit):
+    columns = [(name, COLUMNS[n][1]) for name, n in zip(names, values, strict=False)]
+    path = table(tmp_path_factory.mktemp("columns"), columns)
+    path.write_text("".join(path.read_text().splitlines(True)[: rows + 1]))
+    try:
+        file = read(path, unit=unit, columns=by_hand)
+    except InputError as error:
+        assert str(path) in str(error) and error.__cause__ is None
+    else:
+        assert file.flows.keys() == file.meters.keys() and "" not in file.meters
+        assert all(np.isfinite(meter.kw).all() for meter in file.meters.values())
+        assert {entry.role for entry in file.plan} > {"time"}
 
 
 def inspect(*args):

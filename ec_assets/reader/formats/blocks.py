@@ -16,7 +16,8 @@ def blocks(table: Table) -> list[Table]:
     spans = [slice(*span) for span in pairwise([*starts, None])]
     rows = ([next(filter(None, row[span]), "") for span in spans] for row in table.above)
     titles = next((row for row in rows if all(row) and len(set(row)) > 1), [""] * len(spans))
-    shared, tables = table.preamble, []
+    common = [row for row in table.above if not any(row[starts[1] :])]
+    shared, tables = read_preamble(common).over(Preamble(zone=table.preamble.zone)), []
     for span, title in zip(spans, titles, strict=True):
         above = [row[span] for row in table.above]
         own, direction = read_preamble(above), direction_of([title])

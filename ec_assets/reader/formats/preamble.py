@@ -25,7 +25,7 @@ def read_preamble(rows: Sequence[Sequence[str]]) -> Preamble:
     local_zone = _named_zone(pairs, titles)
     return Preamble(
         _meter(pairs),
-        _code(rows),
+        find_code(rows),
         _unit(pairs, titles),
         _offset_zone(pairs) or local_zone,
         direction_of(value for _, value in pairs),
@@ -66,7 +66,8 @@ def _meter(pairs: list[tuple[str, str]]) -> str | None:
     return None
 
 
-def _code(rows: Sequence[Sequence[str]]) -> str | None:
+def find_code(rows: Sequence[Sequence[str]]) -> str | None:
+    """The one id of a metering point in these rows."""
     lines = (" ".join(row[:12]) for row in rows)
     codes = {
         code

@@ -10,7 +10,7 @@ import pyarrow as pa
 from ec_assets.errors import InputError
 from ec_assets.reader import limits
 from ec_assets.reader.formats.heading import Heading, Row, find_heading, names_time
-from ec_assets.reader.formats.preamble import read_preamble
+from ec_assets.reader.formats.preamble import find_code, read_preamble
 from ec_assets.reader.log import Log, quote
 from ec_assets.reader.table import Column, Lines, Preamble, Table, cells
 from ec_assets.reader.table.words import phrase
@@ -37,7 +37,11 @@ def tables_in(rows: Iterable[Numbered], separator: str, log: Log) -> Iterator[Ta
         head = body.read(chain(unread := iter(head[heading.first_row :]), remaining))
         head += unread
         head += islice(remaining, max(HEAD_ROWS - len(head), 0))
-        yield body.table()
+        table = body.table()
+        if head and len(table.lines) == 1 and (code := find_code([body.first])):
+            heading = replace(heading, preamble=replace(heading.preamble, code=code))
+        else:  # not just the meter's id and the export's dates, under a header of their own
+            yield table
         previous = heading
 
 

@@ -17,6 +17,7 @@ from ec_assets.reader.formats.encoding import Encoding
 from ec_assets.reader.formats.heading import Heading, Row, find_heading
 from ec_assets.reader.formats.rows import CLUTTER, begins_table, is_clutter, runs_across, table_of
 from ec_assets.reader.log import Log
+from ec_assets.reader.readings import Mask
 from ec_assets.reader.table import Table, cells
 
 _MOST_CLUTTER = 10**5  # lines
@@ -52,7 +53,7 @@ def tidy_table(
     return _without_clutter(table, numbers, undated, odd, heading, log)
 
 
-def _undated(table: Table, heading: Heading) -> NDArray[np.bool_]:
+def _undated(table: Table, heading: Heading) -> Mask:
     """The rows without a stamp. Only texts with no leading digit can be a header or a total."""
     stamps = table.columns[heading.anchor].labels
     dated = pc.ascii_is_decimal(pc.utf8_slice_codeunits(stamps.texts, 0, 1))
@@ -64,7 +65,7 @@ def _undated(table: Table, heading: Heading) -> NDArray[np.bool_]:
 def _without_clutter(
     table: Table,
     lines: NDArray[np.int64],
-    undated: NDArray[np.bool_],
+    undated: Mask,
     odd: dict[int, Row],
     heading: Heading,
     log: Log,

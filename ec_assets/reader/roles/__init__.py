@@ -18,6 +18,7 @@ from ec_assets.reader.log import Log, NeedsOption, listing
 from ec_assets.reader.options import NO_SETTING, MeterOptions, merged
 from ec_assets.reader.readings import Floats
 from ec_assets.reader.roles.by_name import (
+    Verdict,
     check_no_forecast,
     find_substitutes,
     judge_headers,
@@ -73,12 +74,18 @@ class Planner:
         for group in groups:  # ids with the same kinds of row are judged together
             alike[group.setting, tuple(sorted(group.rows))].append(group)
         channels = [c for c in columns if not c.used and c not in substitutes]
+        ruled_out = sum(c.column.says.foreign_unit or c.has("quantity") for c in channels)
+        labels = dict.fromkeys(" ".join(kind).strip() for group in groups for kind in group.rows)
+        verdicts = judge_kinds(list(labels), None if self.chosen else options.column)
         for members in alike.values():
-            its = self._channels(in_use(columns), members[0])
+            its = self._channels(in_use(columns), members[0], verdicts)
             sample = Sample(times, plan.values, [member.rows for member in members])
             if weigh_sums(in_use(its), sample, options.cumulative) == "end" and plan.times is times:
-                plan.times = clock.as_ends(times, any_value(values))
-            self._judge(in_use(its), sample, one_id=len(groups) == 1)
+                plan.times = clock.as_ends(
+                    times, any_value([plan.values[c.column] for c in in_use(its)])
+                )
+            weigh_others(in_use(its), sample, bool(self.keys.ids or self.keys.kinds), ruled_out)
+            self._group(in_use(its), sample, one_id=len(groups) == 1)
             its += [channel.filled_by(s.column) for channel in in_use(its) for s in substitutes]
             channels += its
             for member in members:
@@ -101,15 +108,17 @@ class Planner:
         _check_some_load(channels)
         return channels, substitutes
 
-    def _channels(self, columns: list[Channel], group: RowGroup) -> list[Channel]:
+    def _channels(
+        self, columns: list[Channel], group: RowGroup, verdicts: dict[str, Verdict]
+    ) -> list[Channel]:
         """A channel for each column and kind of row, with what is set by hand."""
         kinds = {kind: row_setting(self.keys.kinds, kind) for kind in group.rows}
         channels = columns
         if self.keys.ids or self.keys.kinds:
             channels = [column.of_kind(*kind) for column in columns for kind in kinds.items()]
-        if self.keys.kinds:
-            judge_kinds(channels, None if self.chosen else self.options.column)
         for channel in channels:
+            if channel.kind in verdicts:
+                channel.ignore(*verdicts[channel.kind])
             if channel.used or group.setting.role == "ignored":
                 channel.take(merged(channel.column.setting, group.setting))
         for channel in in_use(channels):
@@ -117,9 +126,8 @@ class Planner:
             channel.unit, channel.unit_stated = stated or self.options.unit, bool(stated)
         return channels
 
-    def _judge(self, channels: list[Channel], sample: Sample, one_id: bool) -> None:
-        weigh_others(channels, sample, long=bool(self.keys.ids or self.keys.kinds))
-        if not (channels := in_use(channels)):
+    def _group(self, channels: list[Channel], sample: Sample, one_id: bool) -> None:
+        if not channels:
             return
         check_no_forecast(channels)
         headers = {channel.column.says for channel in channels}

@@ -1,13 +1,14 @@
 """What headers and the labels of rows say about which numbers are load."""
 
 import re
-from collections import defaultdict
 
 from ec_assets.reader.log import NeedsOption
 from ec_assets.reader.options import NO_SETTING
 from ec_assets.reader.roles.channel import Channel, in_use
 from ec_assets.reader.table import Column, matching
 from ec_assets.reader.table.words import DIRECTIONS, IDS, MEASURES, NOT_LOAD, TIMES, Phrase, phrase
+
+Verdict = tuple[str, bool]  # why something is no load, and whether that is sure
 
 PLAIN_NAMES = ("load", "demand", "sale", "sales")  # what is measured, but names too
 ESTIMATE = re.compile("ersatz|substitut|estim|sch[aä]e?tz|geschat", re.I)
@@ -16,7 +17,9 @@ _NO_LOAD_UNIT = "has a unit other than of active power or energy"
 _BILLING = re.compile(r"^(?:tarif+[ae]?|tarief|rate)$|peak.(?:demand|power|load)", re.I)
 _BOOKKEEPING = ("status", "calendar", "duration", "unit", "kind")
 _OTHER_UNIT = re.compile(r"(?:^| )(?:k?V|V?A|Hz|%|m3|pu)$")
-_SYMBOL = re.compile(r"(?:(.*?)[ ._:/-]+)?([^\W\d_]+)(?:[ ._]?L[123])?\W*")
+_ENDING = re.compile(r"(?:(.*?)[ ._:/(-]+)?([^\W\d_]+)(?:[ ._]?L[123])?\W*")
+_SYMBOLS = re.compile("[QSIUVAF]|PF|[IUV][ABC]{1,2}")
+_NOT_OF_LOAD = "has a name that is not one of load"
 
 
 def is_load(says: Phrase) -> bool:
@@ -74,7 +77,14 @@ def judge_headers(channels: list[Channel], bare: bool) -> None:
                 channel.doubt("is named like an id", "id")
         else:
             _judge_other_name(channel, bare, among_places)
-    _judge_symbols(in_use(channels))
+    others = other_quantities([channel.label for channel in in_use(channels)])
+    for channel in channels:
+        if (
+            channel.label in others
+            and channel.column.setting is NO_SETTING
+            and not channel.column.unit
+        ):
+            channel.ignore(*others[channel.label])
 
 
 def _judge_other_name(channel: Channel, bare: bool, among_places: bool) -> None:
@@ -92,40 +102,39 @@ def _judge_other_name(channel: Channel, bare: bool, among_places: bool) -> None:
     elif coded and not (fractions or timelike):
         channel.ignore("holds codes", sure=not bare)
     else:
-        channel.ignore("has a name that is not one of load", sure=False)
+        channel.ignore(_NOT_OF_LOAD, sure=False)
 
 
-def _judge_symbols(channels: list[Channel]) -> None:
-    """Beside "TX1.MW" or "TX1_P", the same name with another ending is another quantity."""
-    families = defaultdict(list)
-    for channel in channels:
-        if match := _SYMBOL.fullmatch(channel.column.says.text):
-            families[match[1]].append((match[2].upper(), channel))
-    for stem, family in families.items():
-        endings = {ending for ending, _ in family}
-        stated = any(channel.column.unit for _, channel in family)
-        if (stated or "P" in endings) and "B" not in endings:  # unless they are just lettered
-            for ending, channel in family:
-                symbol = ending in ("Q", "S", "I", "U", "V", "A", "F", "PF")
-                if not channel.column.unit and (symbol or (stated and stem)):
-                    channel.ignore("is named as another quantity", sure=stated and symbol)
+def other_quantities(labels: list[str]) -> dict[str, Verdict]:
+    """Beside "TX1.MW" or "TX1_P", names such as "TX1.TAP" and "BUS_U" are no load."""
+    parts = {label: match.groups() for label in labels if (match := _ENDING.fullmatch(label))}
+    stems = {stem for label, (stem, _) in parts.items() if phrase(label).unit}
+    endings = {ending for _, ending in parts.values()}
+    symbols = (stems or "P" in endings) and "B" not in endings  # unless they are just lettered
+    power = any(re.search("leistung|vermogen", label, re.I) for label in labels)
+    found = {}
+    for label, (stem, ending) in parts.items():
+        symbol = symbols and _SYMBOLS.fullmatch(ending) and (stem or None in stems or not stems)
+        current = power and re.fullmatch("stroo?m", label.split()[0], re.I)  # or else electricity
+        if (symbol or current or (stem and stem in stems)) and not phrase(label).unit:
+            found[label] = "is named as another quantity", bool(symbol and stems)
+    return found
 
 
-def judge_kinds(channels: list[Channel], chosen: str | None) -> None:
-    """`chosen` is the `column` option. A status, such as "Estimated", excludes no row."""
+def judge_kinds(labels: list[str], chosen: str | None) -> dict[str, Verdict]:
+    """The kinds of row that are no load. A status, such as "Estimated", excludes none."""
     if chosen:
-        wanted = matching(chosen, [channel.kind for channel in channels])
-        for channel in (c for n, c in enumerate(channels) if n not in wanted):
-            channel.ignore("is not the chosen kind of row")
-        return
-    with_units = any(phrase(channel.kind).unit for channel in channels)
-    for channel in channels:
-        says = phrase(channel.kind)
-        other_unit = _OTHER_UNIT.search(channel.kind) and (with_units or "m3" in channel.kind)
+        wanted = {labels[n] for n in matching(chosen, labels)}
+        return dict.fromkeys(set(labels) - wanted, ("is not the chosen kind of row", True))
+    with_units = any(phrase(label).unit for label in labels)
+    found = other_quantities(labels)
+    for label, says in ((label, phrase(label)) for label in labels):
+        other_unit = _OTHER_UNIT.search(label) and (with_units or "m3" in label)
         if says.foreign_unit or (other_unit and not says.unit):
-            channel.ignore(_NO_LOAD_UNIT)
+            found[label] = _NO_LOAD_UNIT, True
         elif says.has(*NOT_LOAD, "forecast"):
-            channel.ignore("has a name that is not one of load", sure=says.has("quantity"))
+            found[label] = _NOT_OF_LOAD, says.has("quantity")
+    return found
 
 
 def find_substitutes(channels: list[Channel]) -> list[Channel]:
@@ -149,8 +158,11 @@ def check_no_forecast(channels: list[Channel]) -> None:
         raise NeedsOption(problem, "column", actual[0].key, " to pick the readings")
 
 
-def beside_the_reading(channels: list[Channel], long: bool) -> list[Channel]:
-    """Where a header speaks of the reading itself, the other columns are not meters."""
+def beside_the_reading(channels: list[Channel], long: bool, ruled_out: int) -> list[Channel]:
+    """Where a header speaks of the reading itself, the other columns are not meters.
+
+    Nor are those without a unit, among mostly load with units and `ruled_out` other quantities.
+    """
     columns = list(dict.fromkeys(channel.column for channel in channels))
     with_unit = [column for column in columns if column.unit]
     measured = [
@@ -166,6 +178,7 @@ def beside_the_reading(channels: list[Channel], long: bool) -> list[Channel]:
     elif with_unit:
         spelt_out = long or all(c.says.has("power") and not c.says.has("total") for c in with_unit)
         named = [c for c in columns if not (c.unit or c.says.has(*NOT_LOAD, "status"))]
+        spelt_out |= ruled_out > 0 and len(named) < ruled_out + len(with_unit)
         if named and not spelt_out:  # names with and without a unit
             return []
         kept = with_unit + [c for c in named if not long and c.says.has(*MEASURES)]

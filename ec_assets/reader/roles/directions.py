@@ -45,7 +45,10 @@ def _registers(channels: list[Channel], sample: Sample, cumulative: bool | None)
     moving = [channel for channel in channels if sample.ever(channel, nonzero)]
     wanted = bool(cumulative) or any(c.register and c.by_hand for c in channels)
     why = "stands beside a register" if wanted else "is a register beside the readings"
-    _prefer(moving, lambda channel: channel.register == wanted, why)
+    sides = [
+        {c.direction == "export" for c in moving if c.register == one} for one in (True, False)
+    ]
+    _prefer(moving, lambda channel: channel.register == wanted, why, sure=sides[0] == sides[1])
     for idle in set(channels).difference(moving):  # zeros are the same read either way
         idle.register = any(channel.register for channel in in_use(moving))
 

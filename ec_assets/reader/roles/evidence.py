@@ -15,7 +15,7 @@ from ec_assets.reader.table import Column
 from ec_assets.reader.time.columns import Side
 from ec_assets.reader.time.instants import Times
 from ec_assets.reader.time.timeline import Rows
-from ec_assets.reader.time.zones import HOUR
+from ec_assets.reader.time.zones import DAY, HOUR
 
 _FEWEST = 8  # values that can show a relation
 _STAMPS, _STRETCHES, _METERS = 1000, 4, 3  # the size of a sample
@@ -67,6 +67,11 @@ class Sample:
         rows = np.r_[self.meters[0][channels[0].cells]]
         rows = rows[:: len(rows) // 12 | 1]
         return np.nan_to_num(np.array([self.values[channel.column][rows] for channel in channels]))
+
+    def rests_at_night(self, channel: Channel) -> bool:
+        rows = self._picked[0][channel.cells][0]
+        night = self.times.wall[self.times.codes[rows]] % DAY < 3 * HOUR
+        return bool(night.any() and not nonzero(self.values[channel.column][rows[night]]).any())
 
     def kw(self, channel: Channel) -> Floats:
         values = np.diff(self[channel], prepend=np.nan) if channel.register else self[channel]
@@ -160,6 +165,18 @@ def take_turns(one: Floats, other: Floats) -> bool:
     alone = [np.count_nonzero(a & ~b) for a, b in ((first, second), (second, first))]
     switches = np.count_nonzero(np.diff(first[either]))
     return bool(min(alone) >= 4 and sum(alone) >= 0.8 * either.sum() >= 3 * switches >= 6)
+
+
+def fade(one: Floats, other: Floats) -> bool:
+    """Whether they take turns, and both are near zero as they do. Tariffs switch at any load."""
+    if not take_turns(one, other):
+        return False
+    for values in (np.abs(np.nan_to_num(one)), np.abs(np.nan_to_num(other))):
+        on = values > 0
+        edges = on[1:-1] & ~(on[:-2] & on[2:])
+        if edges.sum() < 4 or np.median(values[1:-1][edges]) > 0.4 * np.median(values[on]):
+            return False
+    return True
 
 
 def is_current(amperes: Floats, volts: Floats, kw: Floats) -> bool:

@@ -23,7 +23,7 @@ PAIRS = [
     ("", "export"),
     ("", "production"),
 ]
-TARIFF = re.compile(r"(?<![a-z])(?:t|tarif+e?|tarief|rate|f|p)[ _]?[1-6](?!\d)", re.I)
+TARIFF = re.compile(r"(?<![a-z])(?:t|tarif+e?|tarief|rate|f|p)[ _]?[0-6](?!\d)", re.I)
 
 
 def group_by_meter(
@@ -49,7 +49,8 @@ def group_by_meter(
         elif _last_word(column.says) == "export":
             channel.doubt("has a name that ends like one of injection", "injection")
     pair = len(channels) == 2 and {c.role for c in channels} == {"offtake", "injection"}
-    if pair and not all(channel.setting.meter for channel in channels):
+    apart = pair and channels[0].meter != channels[1].meter
+    if apart and not all(channel.setting.meter for channel in channels):
         channels[0].meter = channels[1].meter = "".join(c.setting.meter or "" for c in channels)
     meters = defaultdict(list)
     for channel in channels:

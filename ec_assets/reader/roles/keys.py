@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from ec_assets.reader.options import NO_SETTING
-from ec_assets.reader.roles.by_name import are_mere_names
+from ec_assets.reader.roles.by_name import are_mere_names, other_quantities
 from ec_assets.reader.table import Column, Labels, Table, cells
 from ec_assets.reader.table.words import DIRECTIONS, IDS, MEASURES, NOT_LOAD, phrase
 from ec_assets.reader.time.columns import TimeColumns
@@ -89,7 +89,7 @@ def find_keys(
         return ids, described
 
     # Whatever tells rows of the same time apart must not be lost. What tells most comes first.
-    rest = texts + [c for c in codes if len(numbers) <= 5 or c in coded or c.says.has(*IDS)]
+    rest = texts + [c for c in codes if len(numbers) <= 12 or c in coded or c.says.has(*IDS)]
     power = {c: repeats.count(c) for c in rest if 4 * len(c.labels.texts) <= len(c.cells)}
     former_ids = keys(named + texts + codes * (len(numbers) <= 5))[0]
     ids, kinds = keys(named + sorted(rest, key=lambda column: -power.get(column, 0)))
@@ -169,7 +169,13 @@ def _ends_in_units(column: Column, unit_given: bool) -> bool:
     """As a historian's tags do: "TX1.MW", "TX1.MVAR"."""
     said = [phrase(text) for text in column.sample]
     units = bool(said) and not unit_given and all(says.unit for says in said)
-    return units or any(says.foreign_unit for says in said)
+    quantities = any(s.has("quantity") for s in said) and any(s.has("power") for s in said)
+    return (
+        units
+        or quantities
+        or any(s.foreign_unit for s in said)
+        or bool(other_quantities(column.sample))
+    )
 
 
 def _tells_kind(column: Column) -> bool:

@@ -31,7 +31,7 @@ class RowGroup:
 
 
 def row_groups(table: Table, keys: Keys, log: Log) -> list[RowGroup]:
-    parts = [*map(_id_labels, keys.ids), *(column.labels for column in keys.kinds)]
+    parts = [_id_labels(c, table) for c in keys.ids] + [column.labels for column in keys.kinds]
     if not parts:
         return [RowGroup("", "", NO_SETTING, {(): slice(0, len(table.lines))})]
     key = reduce(lambda left, right: left.joined(right, _BETWEEN), parts)
@@ -66,14 +66,14 @@ def row_setting(columns: list[Column], texts: tuple[str, ...]) -> ColumnSetting:
     return merged(*settings) if settings else NO_SETTING
 
 
-def _id_labels(column: Column) -> Labels:
+def _id_labels(column: Column, table: Table) -> Labels:
     labels, texts = column.labels, column.labels.texts[: limits.MAX_METERS].to_pylist()
     if rounded := next((t for t in texts if re.fullmatch(r"\d[.,]\d+E\+\d+", t)), None):
         raise NeedsOption(
             f"a spreadsheet has rounded the ids in column {quote(column.name)} to such as "
             f"{rounded}, so meters cannot be told apart. Use the export as it was downloaded.",
             "columns",
-            f"{column.name}=ignored",
+            f"{table.keys[column]}=ignored",
             " if it holds one meter",
         )
     mostly_blank = "" in texts and (labels.codes == texts.index("")).mean() > 0.5

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ec_assets.errors import InputError
 from ec_assets.reader.log import Log, NeedsOption, quote
+from ec_assets.reader.readings import Floats, Mask
 from ec_assets.reader.table import Column, Table, cells
 
 _NINES = [float("9" * n + end) for n in range(3, 13) for end in ("", ".9", ".99", ".999")]
@@ -27,7 +28,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 def read_numbers(
     table: Table, columns: Sequence[Column], stated: str | None, log: Log
-) -> list[NDArray[np.float64]]:
+) -> list[Floats]:
     """Each column's values, with NaN where there is none."""
     written = [column for column in columns if not _is_typed(column)]
     marks = _decimal_marks(table, written, stated, log)
@@ -41,7 +42,7 @@ def read_numbers(
     return [_without_sentinels(values[column], table, log) for column in columns]
 
 
-def any_value(values: list[NDArray[np.float64]]) -> NDArray[np.bool_]:
+def any_value(values: list[Floats]) -> Mask:
     """The rows that have a value in some column."""
     filled = np.isfinite(values[0])
     for column in values[1:]:
@@ -71,7 +72,7 @@ def _is_typed(column: Column) -> bool:
     return pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
 
 
-def _typed(column: Column) -> NDArray[np.float64]:
+def _typed(column: Column) -> Floats:
     return column.cells.cast(pa.float64(), safe=False).to_numpy()
 
 
@@ -168,7 +169,7 @@ def _likely_mark(table: Table, columns: list[Column], log: Log) -> str:
     )
 
 
-def _parse(table: Table, columns: list[Column], mark: str, log: Log) -> NDArray[np.float64]:
+def _parse(table: Table, columns: list[Column], mark: str, log: Log) -> Floats:
     texts = _joined(columns)
     values, start, unreadable = np.empty(len(texts)), 0, []
     for chunk in texts.chunks:
@@ -182,7 +183,7 @@ def _parse(table: Table, columns: list[Column], mark: str, log: Log) -> NDArray[
     return by_column
 
 
-def _parse_chunk(texts: pa.Array, mark: str) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
+def _parse_chunk(texts: pa.Array, mark: str) -> tuple[Floats, NDArray[np.intp]]:
     """The values, and the places of cells that are neither numbers nor marks for none."""
     try:
         if mark == "." or not pc.any(pc.match_substring(texts, ".")).as_py():
@@ -238,7 +239,7 @@ def _report(
     log.warn("Cells that are not numbers are read as missing.", len(rows), first)
 
 
-def _without_sentinels(values: NDArray[np.float64], table: Table, log: Log) -> NDArray[np.float64]:
+def _without_sentinels(values: Floats, table: Table, log: Log) -> Floats:
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     if not (low <= _LOW_MARKS[0] or high in _HIGH_MARKS or high > _LARGEST):
         return values

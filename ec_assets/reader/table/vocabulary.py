@@ -67,9 +67,9 @@ WORDS = {
     "net": "net netto saldo nette neto",
     "register": """register cumulative cumulated accumulated counter index odometer stand kumuliert
         cumul cumulee cumulatief lettura acumulado stallning lukema""",
-    "tariff": """tariff tarif rate peak offpeak off shoulder day night ht nt hoch nieder tag nacht
-        hp hc pleines creuses heures jour nuit dag dal piek normaal laag hoog fascia punta llano
-        valle natt""",
+    "tariff": """tariff tarif rate single anytime peak offpeak off shoulder day night ht nt hoch
+        nieder tag nacht hp hc pleines creuses heures jour nuit dag dal piek normaal laag hoog
+        fascia punta llano valle natt""",
     "forecast": """forecast forecasted predicted prediction prognose prevision voorspelling
         previsione prevista prognos ennuste""",
     "total": "total totals sum subtotal summe gesamt somme totaal totale suma totalt yhteensa",
@@ -87,7 +87,8 @@ WORDS = {
         radiation ghi humidity temperature blind schein spannung starke frequenz temperatur
         strahlung einstrahlung globalstrahlung reactief reactieve spanning temperatuur tension
         courant reattiva tensione corrente temperatura reactiva corriente reaktiv lampotila
-        inductive capacitive induktiv kapazitiv""",
+        inductive capacitive induktiv kapazitiv speed windspeed pressure precipitation utilization
+        utilisation""",
     "rating": "rating rated capacity installed limit nenn anschluss installierte souscrite",
     # These may also be part of a place's name
     "other": """volt factor cost costs price prices tax standing co carbon emissions gas water temp

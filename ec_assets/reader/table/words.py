@@ -40,6 +40,7 @@ _ALONE = (
 _PHRASES = {
     r"\((?![^()]*\b[km]?wh?\b)[^()]*tari[fe][^()]*\)": "tariff",
     r"(?:(?:low|high|normal|single)[ _-])?(?<![a-z])[a-z]*tari(?:f+[aeos]?|ef)(?![a-z])": "tariff",
+    r"(?<=[ _.])temp$": "quantity",
     r"(?:low|high|medium|nieder|mittel|hoch|basse|haute)[ _-]?(?:voltage|spannung|tension)": "site",
     r"(?<![a-z\d])(?:l[123]|phase[ _]?[123abc])(?![a-z\d])": "phase",
     r"fee?d[- _]?in\b|surplus[ _]?generation": "export",
@@ -113,6 +114,7 @@ def _index() -> dict[str, frozenset[str]]:
 _TAGS = _index()
 # Read as offtake, injection would be wrong by twice its size. So its inflections count too.
 _INJECTION_STEMS = {word[:8] for word, tags in _TAGS.items() if "export" in tags and len(word) > 8}
+_QUANTITY_ENDINGS = ("temperatur", "temperature", "strahlung", "geschwindigkeit", "feuchte")
 _MONTHS = {fold(name): n for n, names in enumerate(MONTHS, 1) for name in names.split()}
 
 
@@ -134,6 +136,8 @@ def _meanings(word: str) -> frozenset[str]:
             for rest in (word[cut:], word[cut:].removeprefix("s")):
                 if (len(rest) > 2 or rest in ("id", "nr")) and (second := _meanings(rest)):
                     return (first | second) - {"filler", "tariff"} or first
+    if len(word) > 10 and word.endswith(_QUANTITY_ENDINGS):
+        return frozenset({"quantity"})
     return frozenset({"export"} if word[:8] in _INJECTION_STEMS else ())
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from ec_assets.errors import InputError
 from ec_assets.reader.log import Log
+from ec_assets.reader.readings import Mask
 from ec_assets.reader.table import Column, Table, cells
 from ec_assets.reader.table.words import IDS, MEASURES, TIMES, phrase
 from ec_assets.reader.time.kinds import time_kinds
@@ -112,7 +112,7 @@ def _in_sequence(table: Table, slots: dict[Column, str], stamp: str | None) -> d
 def _lacks_last_hour(columns: list[Column], per_hour: int) -> bool:
     """Whether some day has values in all its night, and none in exactly its last hour."""
 
-    def blank(column: Column) -> NDArray[np.bool_]:
+    def blank(column: Column) -> Mask:
         texts = column.labels.texts.to_pylist()
         return np.array(list(map(cells.is_missing, texts)))[column.labels.codes]
 

@@ -35,11 +35,11 @@ class Times:
     """Each row's `codes` index the other arrays, which have an entry for each distinct stamp."""
 
     codes: NDArray[np.int32]
-    valid: NDArray[np.bool_]
+    valid: Mask
     wall: NDArray[np.int64]
     early: NDArray[np.int64]
     late: NDArray[np.int64]  # differs from `early` in the repeated hour
-    skipped: NDArray[np.bool_]  # by the clocks, in spring
+    skipped: Mask  # by the clocks, in spring
     fold: NDArray[np.int64]
     side: Side
     lengths: NDArray[np.int64] | None = None  # (2, stamps): from the early and the late instant
@@ -53,7 +53,7 @@ class TimeReader:
     default_zone: str | None
     log: Log
 
-    def read(self, filled: NDArray[np.bool_]) -> Times:
+    def read(self, filled: Mask) -> Times:
         """`filled` marks the rows that have a value; the others may hold anything."""
         stamp, end = self.when.stamp, self.when.end
         length = parse_duration(getattr(self.options, "interval", None) or "")
@@ -71,7 +71,7 @@ class TimeReader:
         stated = self.options.stamp or self.when.stamp.side() or times.lengths is not None
         if stated or times.side == "end":
             return times
-        wall = times.wall[times.valid]
+        wall = times.wall[times.codes[filled & times.valid[times.codes]]]
         if wall.min() % DAY == 0 and wall.max() % DAY:  # it may be read as each interval closes
             fix = how_to_set("stamp", "end")
             self.log.warn(
@@ -144,7 +144,7 @@ class TimeReader:
         valid = times.valid & last.valid & ((lengths > 0).any(axis=0) | times.skipped)
         return replace(times, valid=valid, lengths=lengths)
 
-    def _periods(self, periods: Periods, filled: NDArray[np.bool_]) -> Times:
+    def _periods(self, periods: Periods, filled: Mask) -> Times:
         days, number, length = periods.days, periods.number, periods.length
         self.log.detect(f"Each day's periods of {length // 60} minutes are numbered.")
         dates, count = self._parse(days.texts), number + periods.from_zero
@@ -189,7 +189,9 @@ class TimeReader:
             problem = (
                 f"column {quote(column.name)} names several time zones. Split the file by zone."
             )
-            raise NeedsOption(problem, "columns", f"{column.name}=ignored", " if one fits all")
+            raise NeedsOption(
+                problem, "columns", f"{self.table.keys[column]}=ignored", " if one fits all"
+            )
         stated = zone_named(self.when.stamp.header) or (column and zone_named(column.first))
         in_cells = self.when.stamp.columns[-1].first
         stated = stated or (re.search("[a-z]/[A-Z]", in_cells) and zone_named(in_cells))
@@ -214,7 +216,7 @@ class TimeReader:
         self.log.assume(f"Times are in the project's time zone, {self.default_zone}.")
         return self.default_zone
 
-    def _check(self, times: Times, labels: Labels, filled: NDArray[np.bool_]) -> None:
+    def _check(self, times: Times, labels: Labels, filled: Mask) -> None:
         if not times.valid.all():
             rows = np.flatnonzero(~times.valid[times.codes] & filled)
             if len(rows) or not times.valid.any():
@@ -243,7 +245,7 @@ def _length(start: NDArray, until: Times, by_clock: NDArray) -> NDArray[np.int64
     return np.where(shortest == -NONE, 0, shortest)
 
 
-def _without_strays(times: Times, filled: NDArray[np.bool_]) -> Times:
+def _without_strays(times: Times, filled: Mask) -> Times:
     """An empty row at an odd time, such as 15:13:27, must not shorten its neighbour's interval."""
     odd = times.wall % 300 != 0
     if odd.any() and odd.mean() < 0.5:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ec_assets.reader.log import Log, NeedsOption
 from ec_assets.reader.options import how_to_set
-from ec_assets.reader.readings import Seconds
+from ec_assets.reader.readings import Floats, Seconds
 from ec_assets.reader.time.instants import Times
 from ec_assets.reader.time.steps import describe, interval_lengths, steps_between
 from ec_assets.reader.time.zones import DAY, HOUR
@@ -27,7 +27,7 @@ class Intervals:
     _last: tuple[Seconds, Seconds, Seconds] | None = field(default=None, init=False)
 
     def of(
-        self, instants: Seconds, lengths: Seconds | None, series: list[NDArray[np.float64]]
+        self, instants: Seconds, lengths: Seconds | None, series: list[Floats]
     ) -> tuple[Seconds, Seconds]:
         """Starts and ends. `lengths` are those that the file states, if it does."""
         if not (self._last and self._last[0] is instants):

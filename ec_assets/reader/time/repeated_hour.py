@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ec_assets.reader.readings import Mask
+from ec_assets.reader.readings import Mask, Seconds
 from ec_assets.reader.time.zones import HOUR
 
 _DISORDER = 0.2  # share of rows that go against the file's direction, beyond which it has none
@@ -18,7 +18,7 @@ class Passes:
     unknown: Mask
 
 
-def find_passes(wall: NDArray[np.int64], doubtful: Mask, letters: NDArray, ends: bool) -> Passes:
+def find_passes(wall: Seconds, doubtful: Mask, letters: NDArray, ends: bool) -> Passes:
     """For one series' rows in the file's order. `ends` says that stamps end their intervals."""
     moves = np.diff(wall)
     forward, backward = np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)
@@ -33,7 +33,7 @@ def find_passes(wall: NDArray[np.int64], doubtful: Mask, letters: NDArray, ends:
     )
 
 
-def _by_order(wall: NDArray[np.int64], doubtful: Mask, ends: bool) -> tuple[Mask, Mask]:
+def _by_order(wall: Seconds, doubtful: Mask, ends: bool) -> tuple[Mask, Mask]:
     """Oldest row first: the rows of the second pass, and those without a twin."""
     second, once = np.zeros((2, len(wall)), bool)
     rows = np.flatnonzero(doubtful)
@@ -54,7 +54,7 @@ def _by_order(wall: NDArray[np.int64], doubtful: Mask, ends: bool) -> tuple[Mask
     return second, once
 
 
-def _within(wall: NDArray[np.int64], ends: bool) -> Mask:
+def _within(wall: Seconds, ends: bool) -> Mask:
     """The second pass in an unbroken stretch of doubtful rows."""
     back = np.flatnonzero(np.diff(wall) < 0)
     if len(back):  # as a block: the clock goes back once

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ec_assets.errors import InputError
 from ec_assets.reader import limits
 from ec_assets.reader.log import Log, NeedsOption, quote
+from ec_assets.reader.readings import Mask
 from ec_assets.reader.table import Labels, cells
 from ec_assets.reader.table.words import month_number
 from ec_assets.reader.time.zones import DAY, HOUR, parse_offset
@@ -49,7 +50,7 @@ class WallTimes:
     fold: NDArray[np.int64]  # 0 or 1 where a letter tells the repeated hour's passes apart, or -1
 
     @property
-    def valid(self) -> NDArray[np.bool_]:
+    def valid(self) -> Mask:
         return self.day != NONE
 
     @property

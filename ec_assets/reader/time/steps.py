@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ec_assets.reader.log import Log
+from ec_assets.reader.readings import Seconds
 from ec_assets.reader.time.zones import DAY, HOUR
 
 _USUAL = {s for s in range(1, HOUR) if HOUR % s == 0} | {
@@ -19,7 +20,7 @@ _TO_FINER, _TO_COARSER = 2, 3  # equal spacings in a row that change the step
 _TO_DOUBLE = 6  # more, as missing rows often leave twice the step
 
 
-def steps_between(instants: NDArray[np.int64], patience: int = 0) -> NDArray[np.int64] | None:
+def steps_between(instants: Seconds, patience: int = 0) -> Seconds | None:
     """The step in force between each instant and the next; None if the rows do not show one."""
     spacing = np.diff(instants)
     if not len(spacing):
@@ -50,13 +51,13 @@ def steps_between(instants: NDArray[np.int64], patience: int = 0) -> NDArray[np.
     return np.where((steps == DAY) & (spacing == DAY + HOUR), spacing, steps)
 
 
-def interval_lengths(instants: NDArray, steps: NDArray, side: str) -> NDArray[np.int64]:
+def interval_lengths(instants: NDArray, steps: NDArray, side: str) -> Seconds:
     """A reading lasts a step, or until the next one if that comes sooner."""
     lengths = np.minimum(steps, np.diff(instants))
     return np.append(lengths, steps[-1]) if side == "start" else np.append(steps[0], lengths)
 
 
-def _irregular(spacing: NDArray[np.int64]) -> bool:
+def _irregular(spacing: Seconds) -> bool:
     """As from a logger that writes when the value changes."""
     steady = (spacing[1:] == spacing[:-1]).sum()
     return (
@@ -66,7 +67,7 @@ def _irregular(spacing: NDArray[np.int64]) -> bool:
     )
 
 
-def snapped(instants: NDArray[np.int64], log: Log) -> NDArray[np.int64]:
+def snapped(instants: Seconds, log: Log) -> Seconds:
     """Stamps that a logger wrote a little early or late, such as 00:15:02, on their round times."""
     if len(instants) < 2 or not (instants % 300).any():
         return instants

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ec_assets.reader.log import Log, NeedsOption
+from ec_assets.reader.readings import Floats, Mask, Seconds
 from ec_assets.reader.table import Table
 from ec_assets.reader.time.instants import Times
 from ec_assets.reader.time.repeated_hour import find_passes
@@ -28,14 +29,14 @@ _CONFLICT = "Rows for the same time have different values; the later row is used
 class Timeline:
     """Distinct instants in order. Series with the same stamps share one."""
 
-    instants: NDArray[np.int64]
-    lengths: NDArray[np.int64] | None  # where the file states them
+    instants: Seconds
+    lengths: Seconds | None  # where the file states them
     order: Rows  # the rows that are used, by instant and then as in the file
     slots: NDArray[np.intp] | None  # each of those rows' instant, if some share one
     remarks: list[tuple[str, NDArray[np.intp]]]  # to be made if these rows have values
     spring_ends: list[tuple[int, int]]  # rows that end as the clocks jump: by the old and new clock
 
-    def collect(self, values: NDArray, rows: Rows, table: Table, log: Log) -> NDArray[np.float64]:
+    def collect(self, values: NDArray, rows: Rows, table: Table, log: Log) -> Floats:
         """The value at each instant. `rows` says where in the table the values come from."""
         values = values.copy() if self.spring_ends else values
         for old, new in self.spring_ends:  # one of the two only pads the skipped hour
@@ -114,13 +115,13 @@ def build_timeline(times: Times, codes: NDArray[np.int32], log: Log) -> Timeline
     )
 
 
-def _twins(rows: NDArray, wall: NDArray, new: NDArray[np.bool_]) -> list[tuple[int, int]]:
+def _twins(rows: NDArray, wall: NDArray, new: Mask) -> list[tuple[int, int]]:
     """Rows of one instant whose clocks are an hour apart, the earlier clock first."""
     at = np.flatnonzero(~new[1:] & (np.abs(np.diff(wall)) == HOUR))
     return [(rows[n], rows[n + 1]) if wall[n] < wall[n + 1] else (rows[n + 1], rows[n]) for n in at]
 
 
-def fitting(instants: NDArray, lengths: NDArray, side: str) -> NDArray[np.bool_]:
+def fitting(instants: NDArray, lengths: NDArray, side: str) -> Mask:
     """Which of these sorted intervals reach into no other."""
     if not len(instants):
         return np.zeros(0, bool)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ec_assets.reader.readings import Seconds
+from ec_assets.reader.readings import Mask, Seconds
 
 DAY = 86400
 HOUR = 3600
@@ -74,7 +74,7 @@ def fits_abbreviation(text: str, zone: str) -> bool:
     return all(parse_offset(name) == seasonal_offsets(zone).min() for name in named)
 
 
-def seasonal_offsets(zone: str) -> NDArray[np.int64]:
+def seasonal_offsets(zone: str) -> Seconds:
     """In January and in July."""
     return offsets_at(np.array([1_705_000_000, 1_720_000_000]), zone)
 
@@ -87,7 +87,7 @@ def offsets_at(instants: Seconds, zone: str) -> Seconds:
     return stamps.tz_convert(zone).tz_localize(None).to_numpy().view(np.int64) - instants
 
 
-def localize(wall: NDArray[np.int64], zone: str) -> tuple[NDArray, NDArray, NDArray[np.bool_]]:
+def localize(wall: Seconds, zone: str) -> tuple[NDArray, NDArray, Mask]:
     """The earlier and the later instant with this wall time, and where the clocks skip it.
 
     The two differ only in a repeated hour. A skipped time is read by the clock before the change.

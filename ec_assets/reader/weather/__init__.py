@@ -102,7 +102,9 @@ class WeatherReader:
         try:
             return self._frame(table, times, issued, stations, variables)
         except NeedsOption as error:
-            spare = [c.name for c in free if c not in stations + columns and len(c.sample) > 1]
+            spare = [
+                table.keys[c] for c in free if c not in stations + columns and len(c.sample) > 1
+            ]
             fix = f"{(spare or ['NAME'])[0]}=id"
             raise NeedsOption(error.problem, "columns", fix, ", or the role issued") from None
 

@@ -3,10 +3,10 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ec_assets.reader.log import Log, NeedsOption, quote
 from ec_assets.reader.options import how_to_set
+from ec_assets.reader.readings import Floats
 from ec_assets.reader.roles.settings import choose
 from ec_assets.reader.table import Column, Table, matching
 from ec_assets.reader.table.numbers import unit_in_cells
@@ -65,9 +65,7 @@ def find_temperature(columns: list[Column], wanted: str | None) -> Column | None
     return found[0] if len(found) == 1 else None
 
 
-def to_celsius(
-    table: Table, column: Column, values: NDArray[np.float64], given: str | None, log: Log
-) -> NDArray[np.float64]:
+def to_celsius(table: Table, column: Column, values: Floats, given: str | None, log: Log) -> Floats:
     stated = temperature_unit(column)
     if stated and given and stated != given:
         problem = f"column {quote(column.name)} is in {stated}, but the unit is set to {given}."
