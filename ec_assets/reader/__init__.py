@@ -4,7 +4,8 @@ formats     from bytes to tables of cells
 table       what cells and headers say: numbers, units and the meanings of words
 time        from columns of stamps to instants and intervals
 roles       the plan: what each column and kind of row is, and why
-power       the plan applied: each meter's net power in kW
+meters      the plan applied: each meter's net power in kW
+weather     the same tables and times, read as weather
 
 What a file leaves in doubt is never guessed: the error names the option that settles it.
 """

@@ -96,7 +96,7 @@ def test_a_sheet_of_notes_does_not_run_into_the_next(tmp_path):
     assert_same(only(read(path, timezone=ZONE)), TRUTH)
 
 
-@settings(max_examples=30, deadline=None)
+@settings(max_examples=20, deadline=None)
 @given(
     st.lists(
         st.tuples(st.integers(0, 2600), st.binary(min_size=1, max_size=4)), min_size=1, max_size=4

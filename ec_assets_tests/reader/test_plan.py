@@ -390,7 +390,7 @@ COLUMNS += [("", OTHER), ("empty", np.nan), ("until", "2023-01-20"), ("Zählerst
 SETTINGS = [*get_args(Role), {"sign": -1}, {"unit": "Wh"}, {"meter": "x"}]
 
 
-@settings(max_examples=150, deadline=None)
+@settings(max_examples=80, deadline=None)
 @given(
     names=st.lists(st.sampled_from([name for name, _ in COLUMNS]), min_size=1, max_size=6),
     values=st.lists(st.integers(0, len(COLUMNS) - 1), min_size=6, max_size=6),

@@ -81,4 +81,4 @@ class Channel:
 
 
 def in_use(channels: Iterable[Channel]) -> list[Channel]:
-    return [channel for channel in channels if channel.used]
+    return [channel for channel in channels if channel.role != "ignored"]

@@ -86,6 +86,8 @@ def _is_unnamed(says: Phrase, table: Table) -> bool:
 
 def _direction(says: Phrase) -> str:
     """The grid's view comes first: "consumption from the grid" is an import."""
+    if not says.tags:
+        return ""
     for group in (("import", "export"), ("consumption", "production"), ("supply",)):
         if len(found := says.tags.intersection(group)) == 1:
             return min(found)

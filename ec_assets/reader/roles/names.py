@@ -31,6 +31,7 @@ _PERIOD = re.compile(
     re.I,
 )
 _FIGURE = re.compile(r"(?<![\w.,])\d(?:[\d.,' ]*(?=[kMG]?Wh\b)|[\d.,']*[.,]\d+(?=\)))")
+_LAST_BRACKET = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]+)[)\]]|\sin (\w+))", re.S)
 _SIDES = {"import", "export", "consumption"}
 _ANY_FILE = re.compile("export|import|received|return|deliver|forward|reverse|purchase", re.I)
 _ALSO_NAMES = ("gen", "set", "out", "mag", "lug", "des", "ago")
@@ -90,7 +91,7 @@ def stable_names(
 
 def header_name(says: Phrase) -> str:
     """The header as it is, but for a unit at its end, in brackets or after "in"."""
-    match = re.fullmatch(r"(.+?)\s*(?:[(\[]([^()\[\]]+)[)\]]|\sin (\w+))", says.text, re.S)
+    match = _LAST_BRACKET.fullmatch(says.text)
     if match and (suffix := phrase(match[2] or match[3])).unit and suffix.only("total"):
         return match[1]
     return says.text

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from ec_assets.reader.options import METER_UNITS
 from ec_assets.reader.table.vocabulary import MONTHS, WORDS
@@ -83,7 +83,7 @@ class Phrase:
     def known(self) -> bool:
         return all(word.tags for word in self.words)
 
-    @property
+    @cached_property
     def nameless(self) -> bool:
         """Whether it says what is measured, and not where."""
         says_what = self.has(*MEASURES) or (not self.words and bool(self.unit or not self.text))

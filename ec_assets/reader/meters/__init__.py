@@ -11,10 +11,10 @@ import numpy as np
 from ec_assets.reader.formats.containers import Part
 from ec_assets.reader.log import Log, NeedsOption, listing, quote
 from ec_assets.reader.merge import merge_readings
-from ec_assets.reader.netting import add_readings
+from ec_assets.reader.meters.netting import add_readings
+from ec_assets.reader.meters.power import PowerReader
+from ec_assets.reader.meters.profiles import read_profiles
 from ec_assets.reader.options import MeterOptions, parse_duration
-from ec_assets.reader.power import PowerReader
-from ec_assets.reader.profiles import read_profiles
 from ec_assets.reader.readings import Flow, MeterFile, Readings, Series
 from ec_assets.reader.roles import Planner
 from ec_assets.reader.table import Table

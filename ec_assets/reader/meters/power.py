@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ec_assets.reader.log import Log, NeedsOption, quote
-from ec_assets.reader.netting import net
+from ec_assets.reader.meters.netting import net
+from ec_assets.reader.meters.registers import energy_between, looks_cumulative
 from ec_assets.reader.readings import Floats, Readings, Seconds
-from ec_assets.reader.registers import energy_between, looks_cumulative
 from ec_assets.reader.roles import Plan
 from ec_assets.reader.roles.channel import Channel
 from ec_assets.reader.roles.directions import disagreement
@@ -27,7 +27,7 @@ class PowerReader:
     cumulative: bool | None  # as the user says
     log: Log
     # Most meters have the same stamps as the one before.
-    _last: tuple[NDArray[np.int32], Timeline] | None = field(default=None, init=False)
+    _last: tuple[Rows, NDArray[np.int32], Timeline] | None = field(default=None, init=False)
 
     def read(self, meter: str, sources: list[tuple[Channel, Rows]]) -> Readings | None:
         """None if none of the meter's rows has a time, as with a row of totals."""
@@ -49,10 +49,12 @@ class PowerReader:
         return Readings.of(start, end, net(channels, powers, start, meter, self.log))
 
     def _timeline(self, rows: Rows) -> Timeline:
+        if self._last and self._last[0] is rows:
+            return self._last[2]
         codes = self.plan.times.codes[rows]
-        if not (self._last and np.array_equal(self._last[0], codes)):
-            self._last = codes, build_timeline(self.plan.times, codes, self.log)
-        return self._last[1]
+        if not (self._last and np.array_equal(self._last[1], codes)):
+            self._last = rows, codes, build_timeline(self.plan.times, codes, self.log)
+        return self._last[2]
 
     def _on_one_timeline(
         self, sources: list[tuple[Channel, Rows]]
