@@ -19,7 +19,7 @@ from ec_assets_tests.projects import (
 )
 
 MODELS = ("ec-auto", "ec-ise", "ec-ql1", "ec-rot2", "qr", "naive")
-ISSUED = ("bandwidths", "forecasts", "aggregates", "decisions", "daily_outlook")
+ISSUED = ("bandwidths", "forecasts", "aggregates", "decisions", "daily_outlook", "notices")
 DAY, CUTOFF = "2023-10-31", pd.Timestamp("2023-10-30 10:00", tz=ZONE)
 ON_DAY = f"date = '{DAY}'"
 TABLES = TREE + "[limits]\ntotal = { import = 70 }\n"

@@ -77,13 +77,14 @@ def broken_quantiles(project: Project, days: list[date], table: str) -> list[str
 
 
 def marked_forecasts(project: Project, days: list[date], part: Part) -> list[str]:
+    """Leaves out nodes that are out of service as planned, and meters that had yet to begin."""
     with project.store.connect(days, "forecasts") as db:
         query = """
             SELECT node, quality, min(date), max(date) FROM forecasts
             WHERE quality NOT IN ('ok', 'inactive') AND list_contains(?::TEXT[], model)
-            GROUP BY ALL ORDER BY ALL
+            GROUP BY ALL HAVING quality NOT LIKE '%inactive' OR max(date) = ? ORDER BY ALL
         """
-        marked = db.execute(query, [models_of(project, part)]).fetchall()
+        marked = db.execute(query, [models_of(project, part), days[-1]]).fetchall()
     return [f"{node}: {quality}, from {first} to {last}" for node, quality, first, last in marked]
 
 
@@ -91,8 +92,8 @@ def noticed(project: Project, days: list[date], part: Part) -> list[str]:
     """Only the first model's part has them, so that none is listed twice."""
     rows = latest_notices(project, days) if part_of(next(iter(project.models))) == part else []
     return [
-        f"{node or 'Weather'}: {message}" + (f"\n{indent(settings, '    ')}" if settings else "")
-        for node, _, _, _, message, settings in rows
+        f"{node}: {message}" + (f"\n{indent(settings, '    ')}" if settings else "")
+        for node, message, settings in rows
     ]
 
 

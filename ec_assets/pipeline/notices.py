@@ -30,11 +30,13 @@ def write_notices(project: Project, panel: Panel, day: date, forecasts: Sequence
         project.store.path("notices", day).unlink(missing_ok=True)
 
 
-def latest_notices(project: Project, days: list[date]) -> list[Row]:
-    """Each thing noticed on these days once, as it was last seen; the most recent first."""
+def latest_notices(project: Project, days: list[date]) -> list[tuple[str, str, str | None]]:
+    """The node, message and settings of each thing noticed on these days, as it was last seen."""
     with project.store.connect(days, "notices") as db:
         return db.execute("""
-            SELECT node, kind, since, until, message, settings FROM notices
-            QUALIFY date = max(date) OVER (PARTITION BY node, kind)
+            SELECT coalesce(node, 'Weather'), message, settings FROM notices
+            QUALIFY date = max(date) OVER (
+                PARTITION BY node, CASE WHEN kind IN ('ceiling', 'floor', 'unit') THEN kind END
+            )
             ORDER BY kind IN ('ceiling', 'floor'), date DESC, since DESC, node, kind, message
         """).fetchall()

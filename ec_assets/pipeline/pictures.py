@@ -6,16 +6,21 @@ from pathlib import Path
 import numpy as np
 
 from ec_assets.clock import DAY, days_between, to_stamps
-from ec_assets.pipeline.load import build_tree, conflict_reports
+from ec_assets.grid.changes.advice import plans
+from ec_assets.grid.changes.events import known_by
+from ec_assets.pipeline.load import build_topology, conflict_reports, stored_events
+from ec_assets.pipeline.notices import latest_notices
 from ec_assets.pipeline.panel import read_steps
 from ec_assets.pipeline.tuning import part_of
+from ec_assets.pipeline.weather import weather_conflicts
 from ec_assets.project import Project
-from ec_assets.report.page import ReportContext, render_report
+from ec_assets.report.page import Change, ReportContext, render_report
 from ec_assets.sources.files import manifest, reader_warnings, unreadable_files
 from ec_assets.store.blocks import Blocks
 from ec_assets.store.files import write_bytes
 
 REPORT_DAYS = 31
+MAX_NOTICES = 200
 
 
 def write_report(project: Project, path: Path, days: list[date] | None = None) -> None:
@@ -23,7 +28,13 @@ def write_report(project: Project, path: Path, days: list[date] | None = None) -
     if days is None:
         last = max(project.store.days("forecasts"), default=project.clock.today())
         days = days_between(last - (REPORT_DAYS - 1) * DAY, last)
-    tree, files = build_tree(project), manifest(project, "meters") + manifest(project, "weather")
+    files = manifest(project, "meters") + manifest(project, "weather")
+    latest = max(project.store.files("forecasts", days), default=days[-1])
+    known = known_by(stored_events(project), project.clock.cutoff(latest).timestamp())
+    topology = build_topology(project).knowing(known)
+    tree = topology.tree_on(latest)
+    conflicts = conflict_reports(project) + weather_conflicts(project)
+    noticed = latest_notices(project, days)[:MAX_NOTICES]
     context = ReportContext(
         title=project.folder.name,
         timezone=project.config.timezone,
@@ -33,7 +44,9 @@ def write_report(project: Project, path: Path, days: list[date] | None = None) -
         models=list(project.models),
         children=tree.children,
         levels=tree.levels,
-        file_problems=unreadable_files(files) + conflict_reports(project) + reader_warnings(files),
+        file_problems=unreadable_files(files) + conflicts + reader_warnings(files),
+        changes=[Change(*notice) for notice in noticed]
+        + [Change(node, text, declared=True) for node, text in plans(topology, days[0])],
     )
     with project.store.connect(days) as db:
         write_bytes(path, render_report(db, context).encode())

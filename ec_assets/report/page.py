@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 import duckdb
 import jinja2
@@ -16,6 +16,15 @@ from ec_assets.report.results import Results
 
 # Joined in this order into one module, so each sees the names of those before it.
 _SCRIPTS = ("text", "dom", "data", "chart", "fan", "outlook", "accuracy", "inputs", "main")
+
+
+class Change(NamedTuple):
+    """Something noticed in the data, or declared in `ec.toml`."""
+
+    node: str
+    message: str
+    settings: str | None = None  # the lines that would confirm it
+    declared: bool = False
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,7 @@ class ReportContext:
     children: Mapping[str, Sequence[str]]
     levels: Mapping[str, int]  # 1 for meters
     file_problems: Sequence[str] = field(default_factory=list)
+    changes: Sequence[Change] = field(default_factory=list)
 
 
 def render_report(db: duckdb.DuckDBPyConnection, context: ReportContext) -> str:

@@ -3,11 +3,12 @@
 import json
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import NamedTuple
 
 from ec_assets.clock import DAY
+from ec_assets.grid.changes.topology import Topology
 from ec_assets.models.notices import Notice
 
 DEAD = 0.05  # of the usual load
@@ -80,6 +81,20 @@ def advise(node: str, notice: Notice, day: date, unit: str, is_meter: bool) -> A
             prefix = _PREFIXES[(_PREFIXES.index(unit[:-1]) + (1 if size < 1 else -1)) % 4]
             lines = f'[[meters]]\nfiles = "THOSE FILES"\nunit = "{prefix}W"  # or as they have it'
             return Advice(f"{problem} {fix}", lines)
+
+
+def plans(topology: Topology, first: date) -> Iterator[tuple[str, str]]:
+    """The declared changes that begin or end on day `first` or later, each with its node."""
+    for move in topology.moves:
+        if (move.until or move.first) >= first:
+            days = f"From {move.first}" + (f" to {move.until}" if move.until else " on")
+            yield move.node, f'{days} it is fed from "{move.to}".'
+    for node, own in topology.settings.items():
+        if own.since and own.since >= first:
+            what = f'continues "{own.continues}"' if own.continues else "is in service"
+            yield node, f"From {own.since} on it {what}."
+        if own.until and own.until >= first:
+            yield node, f"Its last day in service is {own.until}."
 
 
 def _quoted(name: str) -> str:

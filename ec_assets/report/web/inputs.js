@@ -6,6 +6,8 @@ const FAULTS = [
   ["stuck", "stuck", "stuck"],
   ["zero", "outage zero", "outage zeros"],
   ["spike", "spike", "spikes"],
+  ["excluded", "excluded", "excluded"],
+  ["converted", "in another unit", "in another unit"],
 ];
 
 const tint = (colour, share, base) =>

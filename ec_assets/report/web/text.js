@@ -22,10 +22,14 @@ const NOTHING = "–";
 const MARKS = new Map([
   ["short_history", ["short history", "It rests on less than four weeks of readings."]],
   ["stale", ["late readings", "The newest readings had not arrived by the cutoff."]],
+  ["changed", ["changed", "The load has changed abruptly, or a change is not yet confirmed."]],
+  ["child_in_doubt", ["part in doubt", "A material part of its load is estimated or in doubt."]],
+  ["source_down", ["source down", "The database did not answer, so the newest rows are missing."]],
+  ["implausible_weather", ["odd weather", "The weather for this day was implausible."]],
   ["missing_weather", ["no weather", "The weather for this day was missing at the cutoff."]],
   ["stale_weather", ["old weather", "The newest weather forecast was a day old or more."]],
   ["fallback", ["fallback", "The model could not be used, so this is a simple profile."]],
-  ["inactive", ["inactive", "The meter has been silent for weeks and no longer counts in sums."]],
+  ["inactive", ["inactive", "It is out of service, or long silent, and counts as zero in sums."]],
 ]);
 
 const formats = new Map();
