@@ -73,4 +73,5 @@ def _add_events(
         by_node[event.meter] = replace(forecast, notices=(*forecast.notices, notice))
         for node in () if last else event.meters:
             by_node[node] = by_node[node].marked("changed")
-            at_stake[node] = max(at_stake[node], event.level)
+            if event.kind != "replaced" or node != event.meter:
+                at_stake[node] = max(at_stake[node], event.level)

@@ -17,8 +17,8 @@ from ec_assets.models.tables import (
 )
 
 # In usual errors: what counts when the whole day agrees, in single hours, and on a single day.
-WHOLE_DAY, SINGLE_HOURS, SINGLE_DAY = 2.5, 4, 8
-UNSETTLED = 2.2  # from this many, the last days' errors begin to set the spread
+WHOLE_DAY, SINGLE_HOURS, SINGLE_DAY = 2.5, 4.5, 8
+UNSETTLED = 2.4  # from this many, the last days' errors begin to set the spread
 HALF_LIFE = 3
 NOTICE_SHARE, NOTICE_HOURS = 0.2, 3  # a doubt of this share of the load, in this many hours
 
