@@ -1,18 +1,27 @@
 """Forecast a pandas Series, without a project and without Dagster."""
 
-from collections.abc import Collection, Mapping
-from datetime import date
+from collections.abc import Collection, Iterable, Mapping
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from ec_assets.clock import days_between, to_stamps
+from ec_assets.clock import DAY, Clock, Grid, days_between, to_stamps
 from ec_assets.config import ForecastSettings, explain
 from ec_assets.errors import InputError
 from ec_assets.grid.tree import suggestion
 from ec_assets.models.base import QUANTILE_COLUMNS
-from ec_assets.models.forecasting import check_within_data, forecast_days
+from ec_assets.models.forecasting import (
+    Forecast,
+    check_within_data,
+    forecast_days,
+    history_for,
+    try_fit,
+)
+from ec_assets.models.rolling.issuing import Issue, issue_from
+from ec_assets.models.rolling.model import RollingModel
+from ec_assets.moments import parse_as_of, parse_horizon
 from ec_assets.series import record_from_series, record_span
 
 
@@ -47,23 +56,15 @@ def forecast(
     Raises:
         InputError: An argument is unusable; the message says how to mend it.
     """
-    load = _checked("load", load, pd.Series)
-    weather = None if weather is None else _checked("weather", weather, pd.DataFrame)
     name = model if isinstance(model, str) else "custom"
-    try:
-        settings = ForecastSettings.model_validate(
-            {
-                "timezone": timezone or str(load.index.tz),
-                "step": step,
-                "holidays": holidays,
-                "extra_holidays": list(extra_holidays),
-                "cutoff": cutoff,
-                "models": [name],
-                "model": {} if isinstance(model, str) else {name: model},
-            }
-        )
-    except ValidationError as error:
-        raise InputError("\n".join(map(explain, error.errors()))) from None
+    own = {
+        "cutoff": cutoff,
+        "models": [name],
+        "model": {} if isinstance(model, str) else {name: model},
+    }
+    load, weather, settings = _prepared(
+        load, weather, timezone, step, holidays, extra_holidays, **own
+    )
     clock, forecaster = settings.clock, settings.build_models()[name]
     available = [] if weather is None else list(map(str, weather))
     for column in set(forecaster.weather_columns(available)) - set(available):
@@ -76,10 +77,76 @@ def forecast(
     check_within_data(days, measured[0].date(), measured[-1].date(), "load")
     span = record_span(days[0], days[-1], forecaster.lookback_days)
     record = record_from_series(load, weather, clock, span, holidays, settings.extra_holidays)
-    frames = []
     forecasts = forecast_days(forecaster, record, days, seed=(str(load.name), name))
-    for delivery, result in zip(days, forecasts, strict=True):
-        grid = clock.grid(delivery)
+    return _table(clock, map(clock.grid, days), forecasts)
+
+
+def forecast_from(
+    load: pd.Series,
+    as_of: datetime | str,
+    horizon: timedelta | str = "7d",
+    *,
+    weather: pd.DataFrame | None = None,
+    timezone: str | None = None,
+    step: str = "15min",
+    holidays: str | None = None,
+    extra_holidays: Collection[date | str] = (),
+) -> pd.DataFrame:
+    """Quantiles by `ec-auto` for the steps from `as_of` on, from the load before it.
+
+    Args:
+        as_of: A time such as "2024-12-31 14:00", local unless it has an offset.
+        horizon: How far to forecast, such as "6h"; seven days at most.
+        load, weather, timezone, step, holidays, extra_holidays: As in `forecast`. Past the end of
+            `weather` the forecast goes on, wider, and marked `missing_weather`.
+
+    Returns:
+        A row for each step, in local time, with `mean`, `q01` … `q99` and `quality`.
+
+    Raises:
+        InputError: An argument is unusable; the message says how to mend it.
+    """
+    load, weather, settings = _prepared(load, weather, timezone, step, holidays, extra_holidays)
+    clock, model = settings.clock, RollingModel()
+    issue = Issue(
+        clock, parse_as_of(as_of, clock, "as_of"), parse_horizon(horizon, clock, "horizon")
+    )
+    measured = load.dropna().index.tz_convert(clock.timezone)
+    check_within_data([issue.today], measured[0].date(), measured[-1].date(), "load")
+    span = record_span(issue.today, issue.days[-1] + DAY, model.lookback_days)
+    record = record_from_series(load, weather, clock, span, holidays, settings.extra_holidays)
+    tuning_day = model.tuning_day(history_for(model, record, issue.day_ahead))
+    fit = try_fit(model, history_for(model, record, tuning_day))
+    return _table(clock, map(issue.steps, issue.days), issue_from(model, fit, record, issue))
+
+
+def _prepared(
+    load: pd.Series,
+    weather: pd.DataFrame | None,
+    timezone: str | None,
+    step: str,
+    holidays: str | None,
+    extra_holidays: Collection[date | str],
+    **others: object,
+) -> tuple[pd.Series, pd.DataFrame | None, ForecastSettings]:
+    load = _checked("load", load, pd.Series)
+    weather = None if weather is None else _checked("weather", weather, pd.DataFrame)
+    keys = {"timezone": timezone or str(load.index.tz), "step": step, "holidays": holidays}
+    try:
+        return (
+            load,
+            weather,
+            ForecastSettings.model_validate(
+                keys | others | {"extra_holidays": list(extra_holidays)}
+            ),
+        )
+    except ValidationError as error:
+        raise InputError("\n".join(map(explain, error.errors()))) from None
+
+
+def _table(clock: Clock, grids: Iterable[Grid], forecasts: Iterable[Forecast]) -> pd.DataFrame:
+    frames = []
+    for grid, result in zip(grids, forecasts, strict=True):
         index = to_stamps(grid.start).tz_convert(clock.timezone).rename("timestamp")
         values = np.column_stack([result.mean, result.quantiles])[grid.slot]
         frames.append(

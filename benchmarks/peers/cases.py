@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ec_assets.clock import Clock, days_between
+from ec_assets.clock import DAY, Clock, days_between
 from ec_assets.models.history import Array, Record
 from ec_assets.series import record_from_series, record_span
 
@@ -29,26 +29,26 @@ class Case:
     def days(self, every: int = 3) -> list[date]:
         return days_between(date.fromisoformat(self.first), date.fromisoformat(self.last))[::every]
 
-    def record(self, folder: Path) -> Record:
+    def record(self, folder: Path, days_after: int = 0) -> Record:
         project = folder / self.data
         config = tomllib.loads((project / "ec.toml").read_text())
-        load = _read(project / "meters" / "load.csv")
+        load = read_table(project / "meters" / "load.csv")
         load["total"] = load.sum(axis=1, skipna=False)
         if self.data == "wpd":
-            load["solar"] = _read(project / "solar_farm.csv")["pv_power_mw"]
+            load["solar"] = read_table(project / "solar_farm.csv")["pv_power_mw"]
             load["net"] = load["substation"] - load["solar"]
-        weather = _read(project / "weather" / "weather.csv") if self.weather else None
+        weather = read_table(project / "weather" / "weather.csv") if self.weather else None
         days = self.days(every=1)
         return record_from_series(
             load[self.node],
             None if weather is None else weather[list(self.weather)],
             Clock(config["timezone"], pd.Timedelta(config["step"]).to_pytimedelta()),
-            record_span(days[0], days[-1], LOOKBACK_DAYS),
+            record_span(days[0], days[-1] + days_after * DAY, LOOKBACK_DAYS),
             config["holidays"],
         )
 
 
-def _read(file: Path) -> pd.DataFrame:
+def read_table(file: Path) -> pd.DataFrame:
     table = pd.read_csv(file, index_col="timestamp")
     return table.set_axis(pd.to_datetime(table.index, utc=True, format="ISO8601"))
 

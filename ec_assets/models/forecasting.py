@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ec_assets.clock import DAY
 from ec_assets.errors import InputError
@@ -86,8 +87,27 @@ def issue(
     model: Model, fit: Fit, record: Record, seen: Review, rng: np.random.Generator
 ) -> Forecast:
     """Forecast the day of `seen`, a review of the record."""
+    try:
+        answer = model.predict(fit, seen.history, rng) if fit else None
+    except (TooLittleData, np.linalg.LinAlgError):
+        answer = None
+    return assessed(model, record, seen, answer, seen.history.row)
+
+
+def assessed(
+    model: Model,
+    record: Record,
+    seen: Review,
+    answer: Distribution | None,
+    row: int,
+    slots: NDArray[np.integer] | slice = slice(None),
+) -> Forecast:
+    """The model's answer for these slots of a row, or a profile in its place, with its marks."""
     history, silent = seen.history, seen.measured.silent_days()
-    answer = _try_predict(model, fit, history, rng) if fit and silent <= INACTIVE_DAYS else None
+    if silent > INACTIVE_DAYS or not (
+        answer and np.isfinite(answer.quantiles.sum() + answer.mean.sum())
+    ):
+        answer = None
     used = model.weather_columns(list(record.weather))
     notices = [n for n in seen.notices if n.kind != "weather" or n.others[0] in used]
     notices += [*(answer.notices if answer else ()), *_lateness(seen.measured)]
@@ -100,15 +120,15 @@ def issue(
         "changed": bool(ongoing & {"excursion", "step", "shift"}) and silent <= INACTIVE_DAYS,
         "implausible_weather": "weather" in ongoing,
         "missing_weather": any(
-            name not in history.weather or np.isnan(history.weather[name][history.row]).mean() > 0.1
+            name not in history.weather or np.isnan(history.weather[name][row, slots]).mean() > 0.1
             for name in used
         ),
         "fallback": answer is None,
         "inactive": silent > INACTIVE_DAYS,
     }
-    answer = answer or fallback_profile(history)
+    answer = answer or fallback_profile(history, row)
     if seen.rival:
-        answer = _mixture(answer, fallback_profile(seen.rival.history), seen.rival.weight)
+        answer = _mixture(answer, fallback_profile(seen.rival.history, row), seen.rival.weight)
     if np.isfinite(record.bounds).any():
         bounded = answer.quantiles.clip(*record.bounds)
         mean = answer.mean + (bounded - answer.quantiles).mean(axis=1)
@@ -146,18 +166,6 @@ def _mixture(first: Distribution, second: Distribution, weight: float) -> Distri
     pairs = zip(levels, np.take_along_axis(values, order, axis=1), strict=True)
     quantiles = np.array([np.interp(LEVELS, *pair) for pair in pairs])
     return Distribution(quantiles, first.mean + weight * (second.mean - first.mean))
-
-
-def _try_predict(
-    model: Model, fit: Fit, history: History, rng: np.random.Generator
-) -> Distribution | None:
-    try:
-        answer = model.predict(fit, history, rng)
-    except (TooLittleData, np.linalg.LinAlgError):
-        return None
-    return (
-        answer if np.isfinite(answer.quantiles).all() and np.isfinite(answer.mean).all() else None
-    )
 
 
 def forecast_days(

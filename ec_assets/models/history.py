@@ -21,7 +21,7 @@ MIN_ROWS = 17  # two weeks back from the day before delivery can always be index
 class History:
     """The data known at the cutoff before `day`, as (days, slots) tables on the local clock.
 
-    All arrays share their rows. Row `self.row` is the delivery day, and one more row follows it,
+    All arrays share their rows. Row `self.row` is the delivery day, and `ahead` rows follow it,
     for weather lags that look ahead and for bridge days. NaN marks whatever is not known: load
     after the cutoff, gaps, flagged readings, the hour skipped in spring, missing weather.
     """
@@ -32,6 +32,7 @@ class History:
     holiday: NDArray[np.bool_]
     day_off: NDArray[np.bool_]  # the cluster: weekends and holidays
     cutoff_slot: int  # load is known in row - 1 before this slot
+    ahead: int = 1  # rows after the delivery day
     closed: Array | None = None  # for each row, the share of the node's sites that are closed
     delay: int = 0  # slots by which readings are expected to trail the cutoff
     revised: date | None = None  # the delivery day since which its past has stood as it does now
@@ -39,7 +40,7 @@ class History:
 
     @property
     def row(self) -> int:
-        return len(self.load) - 2
+        return len(self.load) - 1 - self.ahead
 
     @property
     def slots(self) -> int:
@@ -127,15 +128,27 @@ class Record:
     def _day_off(self) -> NDArray[np.bool_]:
         return (self.calendar["cluster"] == DAY_OFF).to_numpy() | (self.closed == 1)
 
-    def view(self, day: date, lookback_days: int) -> History:
-        """The data known at the cutoff before `day`, reaching back `lookback_days` at most."""
+    def view(
+        self,
+        day: date,
+        lookback_days: int,
+        ahead: int = 1,
+        weather_by: float | None = None,
+        cutoff_slot: int | None = None,
+    ) -> History:
+        """The data known at the cutoff before `day`, reaching back `lookback_days` at most.
+
+        An issue at another moment has its own `cutoff_slot`, and the weather known by `weather_by`.
+        """
         row = (day - self.first_day).days
         lookback_days = max(lookback_days, MIN_ROWS - 2)
-        if row < lookback_days or row + 2 > len(self.load):
-            raise IndexError(f"the record does not span {day - lookback_days * DAY} to {day + DAY}")
-        rows = slice(row - lookback_days, row + 2)
+        cutoff_slot = self.clock.cutoff_slot if cutoff_slot is None else cutoff_slot
+        if row < lookback_days or row + ahead >= len(self.load):
+            first, last = day - lookback_days * DAY, day + ahead * DAY
+            raise IndexError(f"the record does not span {first} to {last}")
+        rows = slice(row - lookback_days, row + 1 + ahead)
         load = self.load[rows].astype(np.float64)
-        cutoff = (lookback_days - 1) * self.clock.slots + self.clock.cutoff_slot - self.delay
+        cutoff = (lookback_days - 1) * self.clock.slots + cutoff_slot - self.delay
         steps = load.reshape(-1)
         steps[cutoff:] = np.nan
         if self.overhang is not None:
@@ -144,24 +157,26 @@ class Record:
             steps[near[near + overhang[near] >= cutoff]] = np.nan
 
         with_load = np.flatnonzero(np.isfinite(load).any(axis=1))
-        unused = int(with_load.min(initial=len(load) - MIN_ROWS))
+        unused = int(with_load.min(initial=lookback_days + 2 - MIN_ROWS))
         rows = slice(rows.start + unused, rows.stop)
         return History(
             day=day,
             load=load[unused:],
-            weather=self._weather_known(rows, self.clock.cutoff(day).timestamp()),
+            weather=self._weather_known(rows, day, weather_by),
             holiday=self._holiday[rows],
             day_off=self._day_off[rows],
-            cutoff_slot=self.clock.cutoff_slot,
+            cutoff_slot=cutoff_slot,
+            ahead=ahead,
             closed=None if self.closed is None else self.closed[rows],
             delay=self.delay,
         )
 
-    def _weather_known(self, rows: slice, cutoff: float) -> dict[str, Array]:
-        weather = {}
+    def _weather_known(self, rows: slice, day: date, moment: float | None) -> dict[str, Array]:
+        weather, cutoff = {}, moment or self.clock.cutoff(day).timestamp()
         for name, variable in sorted(self.weather.items()):
             value = np.where(variable.issued[rows] <= cutoff, variable.value[rows], np.nan)
-            value[-1] = variable.early[rows][-1]
+            if moment is None:
+                value[-1] = variable.early[rows][-1]
             if np.isfinite(value).any():
                 weather[name] = value
         return weather

@@ -104,9 +104,16 @@ def blurred(table: Array) -> Array:
 
 def shifted(values: Array, rows: int) -> Array:
     """Each row holds what stood `rows` rows earlier."""
+    if not rows:
+        return values
     result = np.full(values.shape, np.nan, values.dtype)
     result[rows:] = values[: max(len(values) - rows, 0)]
     return result
+
+
+def of_cluster(means: list[Array], day_off: NDArray[np.bool_], days: int) -> Array:
+    """Of `Horizon.by_cluster`'s two means, each day's own, as it stood `days` earlier."""
+    return np.where(day_off[:, None], shifted(means[1], days), shifted(means[0], days))
 
 
 @dataclass(frozen=True)
@@ -142,12 +149,15 @@ class Horizon:
 
     def alike(self, table: Array, day_off: NDArray[np.bool_], half_life: float) -> Array:
         """Each slot's mean over the last days of the same cluster."""
-        off = day_off[:, None]
-        return np.where(
-            off,
-            self.recent(np.where(off, table, np.nan), half_life),
-            self.recent(np.where(off, np.nan, table), half_life),
-        )
+        return of_cluster(self.by_cluster(table, day_off, half_life), day_off, 0)
+
+    def by_cluster(self, table: Array, day_off: NDArray[np.bool_], half_life: float) -> list[Array]:
+        """Each slot's mean over the last working days, and over the last days off."""
+        clusters = (np.where(day_off[:, None] == off, table, np.nan) for off in (False, True))
+        return [self.recent(cluster, half_life) for cluster in clusters]
+
+    def earlier(self, days: int) -> "Horizon":
+        return Horizon(self.slots, self.blind + days * self.slots)
 
     def weekly(self, table: Array, half_life_weeks: float) -> Array:
         """Each slot's mean over the last days of the same weekday."""

@@ -1,6 +1,7 @@
 """The point forecast: the experts' blend, with the detail that lies within each hour."""
 
-from itertools import pairwise
+from collections.abc import Iterator
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ec_assets.models.auto.experts import STYLES, Expert, Training
 from ec_assets.models.auto.ridge import Pooling, Ridge, combine
 from ec_assets.models.base import ERROR_DAYS
 from ec_assets.models.history import Array, History
-from ec_assets.models.tables import Horizon, filled, hourly, to_slots
+from ec_assets.models.tables import Horizon, filled, hourly, of_cluster, shifted, to_slots
 
 LAG_DAYS = 42  # older readings reach a forecast only through the coefficients
 PERIOD_DAYS = 28
@@ -34,38 +35,54 @@ class Anchor(NamedTuple):
     experts: list[Expert]
     blend: Array  # (slots, inputs)
 
-    def apply(self, history: History, horizon: Horizon) -> Points:
-        """Forecast every day of the history from what was known at its own cutoff."""
+    def apply(self, history: History, horizon: Horizon) -> list[Points]:
+        """Forecast every day as of its own cutoff, then as of a day earlier, and so on."""
         load, (table, _) = hourly(history.load), drivers(history, self.weather)
         forecasts = [
-            expert.forecast(*expert.parts(load, table, history.day_off, horizon.in_hours()))
+            [
+                expert.forecast(*parts, days)
+                for days, parts in enumerate(
+                    expert.parts(load, table, history.day_off, horizon.in_hours())
+                )
+            ]
             for expert in self.experts
         ]
-        base, inputs = _blend_parts(forecasts, _details(history.load, history.day_off, horizon))
-        return Points(base + combine(inputs, self.blend), np.abs(inputs[..., 0]))
+        return [
+            Points(base + combine(inputs, self.blend), np.abs(inputs[..., 0]))
+            for base, inputs in _blend_parts(forecasts, history, horizon)
+        ]
 
 
-def train_anchor(history: History, names: list[str], horizon: Horizon) -> tuple[Anchor, Points]:
-    """The anchor, and its out-of-sample forecasts of the last year or so."""
+def train_anchor(
+    history: History, names: list[str], horizon: Horizon, further: int
+) -> tuple[Anchor, list[Points]]:
+    """The anchor, and its out-of-sample forecasts of the last year or so, as `apply` gives them.
+
+    It learns to forecast the day ahead and `further` days after it.
+    """
     load = hourly(history.load)
     weather = choose_weather(history, names, load)
     table, calendar = drivers(history, weather)
-    trainings = [Training(style, load, table, calendar) for style in STYLES]
+    trainings = [Training(style, load, table, calendar, further) for style in STYLES]
     starts = _period_starts(history.row, horizon)
     forecasts = [
-        _backtest(training, load, table, history.day_off, horizon.in_hours(), starts)
+        list(_backtest(training, load, table, history.day_off, horizon.in_hours(), starts))
         for training in trainings
     ]
-    base, inputs = _blend_parts(forecasts, _details(history.load, history.day_off, horizon))
+    parts = _blend_parts(forecasts, history, horizon)
+    base, inputs = next(parts)
     unit = np.abs(filled(history.load - base)[starts[0] :]).mean() or 1.0
-    blend = Ridge(history.slots, BLEND_PENALTIES, BLEND_POOLING, precision=1)
-    forecast = base.copy()
+    blend, periods = Ridge(history.slots, BLEND_PENALTIES, BLEND_POOLING, precision=1), []
     for start, stop in pairwise(starts):
-        forecast[start:stop] += combine(inputs[start:stop], blend.coefficients)
+        periods.append((slice(start, stop), blend.coefficients))
         new = slice(start + 1 - horizon.days, stop + 1 - horizon.days)
         blend.learn(inputs[new] / unit, (history.load[new] - base[new]) / unit)
-    anchor = Anchor(weather, [training.expert for training in trainings], blend.coefficients)
-    return anchor, Points(forecast, np.abs(inputs[..., 0]))
+    points = []
+    for forecast, its_inputs in chain([(base, inputs)], parts):
+        for rows, coefficients in periods:
+            forecast[rows] += combine(its_inputs[rows], coefficients)
+        points.append(Points(forecast, np.abs(its_inputs[..., 0])))
+    return Anchor(weather, [training.expert for training in trainings], blend.coefficients), points
 
 
 def _period_starts(row: int, horizon: Horizon) -> list[int]:
@@ -89,30 +106,36 @@ def _backtest(
     known = [start + 1 - horizon.days for start in starts]
     for earlier in pairwise([*range(0, known[0], 4 * PERIOD_DAYS), known[0]]):
         training.learn(slice(*earlier))
-    forecast = np.full(load.shape, np.nan)
+    forecast = np.full(training.base.shape, np.nan)
     for (start, stop), new in zip(pairwise(starts), pairwise(known), strict=True):
         # Residuals are taken afresh, so that the lags and the forecast share one response.
         window = slice(max(start - horizon.days - LAG_DAYS, 0), stop)
         expert = training.expert
         parts = expert.parts(load[window], table[window], day_off[window], horizon)
-        base, inputs = (part[start - stop :] for part in parts)
-        training.base[start:stop], training.inputs[start:stop] = base, inputs
-        forecast[start:stop] = expert.forecast(base, inputs)
+        for days, whole in enumerate(parts):
+            base, inputs = (part[start - stop :] for part in whole)
+            training.base[days, start:stop], training.inputs[days, start:stop] = base, inputs
+            forecast[days, start:stop] = expert.forecast(base, inputs, days)
         training.learn(slice(*new))
     return forecast
 
 
-def _details(load: Array, day_off: NDArray[np.bool_], horizon: Horizon) -> list[Array]:
-    """Four views of how the slots have lately departed from a line through the hourly means."""
-    detail = load - to_slots(hourly(load), horizon.slots)
+def _blend_parts(
+    forecasts: list[list[Array]], history: History, horizon: Horizon
+) -> Iterator[tuple[Array, Array]]:
+    """For each pair of the experts' forecasts: their mean, and the inputs that refine it.
+
+    Four inputs are views of how the slots have lately departed from a line through the hours.
+    """
+    load, slots = history.load, horizon.slots
+    detail = load - to_slots(hourly(load), slots)
     # A slot's detail involves the next hour too, so only complete days count.
-    days = Horizon(horizon.slots, (horizon.days - 1) * horizon.slots)
-    views = [days.recent(detail, half_life) for half_life in (5, 0.7, 15)]
-    return [*views, days.alike(detail, day_off, 7)]
-
-
-def _blend_parts(forecasts: list[Array], details: list[Array]) -> tuple[Array, Array]:
-    first, second = (to_slots(forecast, details[0].shape[1]) for forecast in forecasts)
-    usual, *others = details
-    inputs = [(first - second) / 2, usual, *(other - usual for other in others)]
-    return (first + second) / 2 + filled(usual), filled(np.stack(inputs, axis=-1))
+    complete = Horizon(slots, (horizon.days - 1) * slots)
+    views = [complete.recent(detail, half_life) for half_life in (5, 0.7, 15)]
+    alike = complete.by_cluster(detail, history.day_off, 7)
+    for days, pair in enumerate(zip(*forecasts, strict=True)):
+        first, second = (to_slots(forecast, slots) for forecast in pair)
+        usual, *others = (shifted(view, days) for view in views)
+        others.append(of_cluster(alike, history.day_off, days))
+        inputs = [(first - second) / 2, usual, *(other - usual for other in others)]
+        yield (first + second) / 2 + filled(usual), filled(np.stack(inputs, axis=-1))

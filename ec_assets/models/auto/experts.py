@@ -1,5 +1,6 @@
 """Hourly point forecasts: a response to the drivers, plus what its recent residuals foretell."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,15 @@ from numpy.typing import NDArray
 
 from ec_assets.models.auto.ridge import Pooling, Ridge, combine
 from ec_assets.models.history import Array
-from ec_assets.models.tables import Horizon, averaged, day_mean, decayed, filled, shifted
+from ec_assets.models.tables import (
+    Horizon,
+    averaged,
+    day_mean,
+    decayed,
+    filled,
+    of_cluster,
+    shifted,
+)
 
 RESPONSE_POOLING = Pooling(half_life=500, next_hour=0.25, any_hour=0.001)
 RESIDUAL_POOLING = Pooling(half_life=250, next_hour=0.5, any_hour=0.05)
@@ -31,66 +40,79 @@ class Expert(NamedTuple):
     knee: float  # load is modelled as asinh(load / knee): linear below it, logarithmic above
     unit: float
     response: Array  # (hours, drivers)
-    persistence: Array  # (hours, RESIDUAL_INPUTS)
+    persistence: Array  # (further, hours, RESIDUAL_INPUTS), for each day from the day ahead on
 
     def scaled(self, load: Array) -> Array:
         return np.arcsinh(load / self.knee) / self.unit
 
     def parts(
         self, load: Array, drivers: Array, day_off: NDArray[np.bool_], horizon: Horizon
-    ) -> tuple[Array, Array]:
-        """The response at the residuals' recent level, and the inputs that correct it."""
+    ) -> Iterator[tuple[Array, Array]]:
+        """The response at the residuals' recent level, and the inputs that correct it.
+
+        First as known at each day's cutoff, then as known a day earlier, and so on.
+        """
         response = combine(drivers, self.response).astype(np.float64)
         residual = self.scaled(load) - response
-        level = horizon.recent(residual, LEVEL_HALF_LIFE)
-        level = filled(level, day_mean(level))
-        usual = horizon.alike(residual, day_off, 4)
-        references = [
-            horizon.latest(residual),
-            horizon.alike(residual, day_off, 0.5),
-            usual,
-            horizon.weekly(residual, 2),
-            horizon.recent(residual, 25),
-        ]
-        surprise = residual - filled(usual, level)
-        inputs = [
-            *(reference - level for reference in references),
-            *(horizon.last_hours(surprise, hours) for hours in (0.3, 3, 12)),
-            # These two let a response that has proved too strong or too weak be rescaled.
-            response - horizon.recent(response, LEVEL_HALF_LIFE),
-            response - horizon.alike(response, day_off, 1),
-        ]
-        return response + level, filled(np.stack(np.broadcast_arrays(*inputs), axis=-1))
+        recent = horizon.recent(residual, LEVEL_HALF_LIFE)
+        recent = filled(recent, day_mean(recent))
+        latest, slow = horizon.latest(residual), horizon.recent(residual, 25)
+        last_alike, usual = (horizon.by_cluster(residual, day_off, days) for days in (0.5, 4))
+        surprise = residual - filled(of_cluster(usual, day_off, 0), recent)
+        surprises = [horizon.last_hours(surprise, hours) for hours in (0.3, 3, 12)]
+        recent_response = horizon.recent(response, LEVEL_HALF_LIFE)
+        alike_response = horizon.by_cluster(response, day_off, 1)
+        for days in range(len(self.persistence)):
+            level = shifted(recent, days)
+            references = [
+                shifted(latest, days),
+                of_cluster(last_alike, day_off, days),
+                of_cluster(usual, day_off, days),
+                horizon.earlier(days).weekly(residual, 2),
+                shifted(slow, days),
+            ]
+            inputs = [
+                *(reference - level for reference in references),
+                *(shifted(last, days) for last in surprises),
+                # These two let a response that has proved too strong or too weak be rescaled.
+                response - shifted(recent_response, days),
+                response - of_cluster(alike_response, day_off, days),
+            ]
+            yield response + level, filled(np.stack(np.broadcast_arrays(*inputs), axis=-1))
 
-    def forecast(self, base: Array, inputs: Array) -> Array:
-        return self.knee * np.sinh(self.unit * (base + combine(inputs, self.persistence)))
+    def forecast(self, base: Array, inputs: Array, days: int) -> Array:
+        return self.knee * np.sinh(self.unit * (base + combine(inputs, self.persistence[days])))
 
 
 class Training:
     """An expert that goes through a history, forecasting each period before it learns from it."""
 
-    def __init__(self, style: Style, load: Array, drivers: Array, calendar: int) -> None:
+    def __init__(
+        self, style: Style, load: Array, drivers: Array, calendar: int, further: int
+    ) -> None:
         hours, count = drivers.shape[1:]
         penalties = np.where(np.arange(count) < calendar, 1, style.weather_penalty)
         self._response = Ridge(hours, penalties, RESPONSE_POOLING, precision=1)
-        self._persistence = Ridge(
-            hours, np.full(RESIDUAL_INPUTS, RESIDUAL_PENALTY), RESIDUAL_POOLING, precision=2
-        )
+        penalties = np.full(RESIDUAL_INPUTS, RESIDUAL_PENALTY)
+        self._persistence = [
+            Ridge(hours, penalties, RESIDUAL_POOLING, precision=2) for _ in range(further + 1)
+        ]
         self._knee, self._unit = _scaling(load, style.relative)
         self._load = self.expert.scaled(load)
         self._departure = self._load - shifted(averaged(self._load, style.memory), 1)
         self._drivers = _departures(drivers, np.isfinite(load), style.memory)
-        self.base = np.full(load.shape, np.nan)
-        self.inputs = np.zeros((*load.shape, RESIDUAL_INPUTS))
+        self.base = np.full((further + 1, *load.shape), np.nan)
+        self.inputs = np.zeros((*self.base.shape, RESIDUAL_INPUTS))
 
     @property
     def expert(self) -> Expert:
-        coefficients = self._response.coefficients, self._persistence.coefficients
-        return Expert(self._knee, self._unit, *coefficients)
+        persistence = np.array([ridge.coefficients for ridge in self._persistence])
+        return Expert(self._knee, self._unit, self._response.coefficients, persistence)
 
     def learn(self, days: slice) -> None:
         self._response.learn(self._drivers[days], self._departure[days])
-        self._persistence.learn(self.inputs[days], self._load[days] - self.base[days])
+        for ridge, base, inputs in zip(self._persistence, self.base, self.inputs, strict=True):
+            ridge.learn(inputs[days], self._load[days] - base[days])
 
 
 def _scaling(load: Array, relative: bool) -> tuple[float, float]:

@@ -80,7 +80,7 @@ def _still_there(errors: Array, usual: Array, horizon: Horizon) -> Array:
 
 def shift_notices(points: Points, history: History) -> list[Notice]:
     """The change behind a doubt of the delivery day that is large against the load."""
-    size = day_mean(np.abs(history.load[-30:]).reshape(1, -1))
+    size = day_mean(np.abs(history.load[: history.row][-28:]).reshape(1, -1))
     change = points.change[: history.row + 1]
     in_doubt = (change > NOTICE_SHARE * size).sum(axis=1) >= NOTICE_HOURS
     if not in_doubt[-1]:

@@ -37,6 +37,8 @@ PRIORS = {
     "day off": 0.0,
     "gaps": 0.4,
 }
+OF_THE_LAST_ERRORS = ["this hour, last days", "last day", "last hours", "other hours", "gaps"]
+FADING = 0.75  # of those signs, with each further day
 PRIOR_WEIGHT = 600  # in hours
 
 
@@ -45,8 +47,12 @@ class Signs(NamedTuple):
     logs: Array  # (days, hours, signs): what makes an hour harder or easier than that
     doubt: Array  # (days, hours): the least spread, after a change
 
-    def spread(self, exponents: Array) -> Array:
-        return np.maximum(self.usual * np.exp(self.logs @ exponents), self.doubt)
+    def spread(self, exponents: Array, days: int = 0) -> Array:
+        """For a forecast made `days` before each row's own cutoff."""
+        of_the_day = np.isin(list(PRIORS), OF_THE_LAST_ERRORS, invert=True)
+        lately = shifted(self.logs @ (exponents * ~of_the_day), days) * FADING**days
+        logs = self.logs @ (exponents * of_the_day) + lately
+        return np.maximum(shifted(self.usual, days) * np.exp(logs), shifted(self.doubt, days))
 
 
 def signs(history: History, points: Points, horizon: Horizon, rows: slice) -> Signs:

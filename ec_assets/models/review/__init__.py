@@ -22,7 +22,10 @@ class Review:
 
 
 def review(record: Record, day: date, lookback_days: int) -> Review:
-    measured = record.view(day, lookback_days)
+    return review_of(record.view(day, lookback_days))
+
+
+def review_of(measured: History) -> Review:
     history, of_weather = with_plausible_weather(measured)
     history, of_load, rival = without_steps(with_closures(history))
     return Review(measured, history, of_weather + of_load, rival)

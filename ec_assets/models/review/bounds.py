@@ -14,7 +14,7 @@ FRESH_DAYS = 14  # a bound that was passed this lately does not hold
 
 def learnt_bounds(history: History) -> tuple[float, float, list[Notice]]:
     """The lowest and the highest load to expect; infinite where the load shows no bound."""
-    load = history.load[-DAYS:]
+    load = history.load[: history.row][-DAYS:]
     lows, highs = np.fmin.reduce(load, axis=1), np.fmax.reduce(load, axis=1)
     rows = np.flatnonzero(np.isfinite(lows))
     if not len(rows):
@@ -29,7 +29,7 @@ def learnt_bounds(history: History) -> tuple[float, float, list[Notice]]:
             and abs(bound) > NEAR_ZERO * span
             and _is_a_cap(extremes, bound, span)
         ):
-            met = rows[extremes > bound - BAND * span] + len(history.load) - len(load)
+            met = rows[extremes > bound - BAND * span] + history.row - len(load)
             if met[-1] > history.row - FRESH_DAYS:
                 notices.append(Notice(kind, history.date_of(met[0]), None, sign * bound))  # type: ignore[arg-type]
         else:

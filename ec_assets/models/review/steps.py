@@ -18,6 +18,7 @@ from ec_assets.models.tables import HOURS, hourly
 HABIT = 2  # like excursions within a year, after which the next is part of the node's ways
 RIVAL_WEIGHT, RIVAL_HALF_LIFE = 0.3, 2  # days
 NOTICE_DAYS = 10
+RESCALED_DAYS = 70  # then the model has learnt the new level, and a rescaled past only misleads
 
 
 class Rival(NamedTuple):
@@ -68,7 +69,7 @@ def without_steps(history: History) -> tuple[History, list[Notice], Rival | None
             notices.append(Notice("step", first, None, step.factor))
         weight = RIVAL_WEIGHT * 0.5 ** ((days - LASTING_HOURS / HOURS) / RIVAL_HALF_LIFE)
         rival = Rival(forgetting, weight) if weight > 0.005 else None
-        if step.in_proportion:
+        if step.in_proportion and (step.is_gross or days < RESCALED_DAYS):
             history = replace(following, revised=revised, rescaled=first)
             size.reshape(-1)[: step.start] *= factor
 
