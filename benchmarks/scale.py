@@ -1,10 +1,11 @@
 """Time and memory of whole commands on synthetic grids.
 
-python -m benchmarks.scale [demo] [year] [linear] [thousand]
+python -m benchmarks.scale [demo] [year] [week] [linear] [thousand]
 """
 
 import contextlib
 import json
+import os
 import sys
 import tempfile
 import time
@@ -110,6 +111,30 @@ def year(folder: Path) -> None:
     print(f"  a stored year: {after.seconds / before.seconds:.2f} times the time")
 
 
+def week(folder: Path) -> None:
+    """A seven-day issue against a day-ahead run, in one process and by its processor time."""
+    write_grid(folder, 28, 400, ["ec-auto"])
+    with (folder / "ec.toml").open("a") as config:
+        config.write("[compute]\nworkers = 1\n")
+    measure("31 nodes: ingest", *COMMAND, "update", "--project", folder)
+    costs = []
+    for name, when in (
+        ("a day ahead", ["--to", TODAY]),
+        ("a week", ["--as-of", f"{TODAY - DAY} 15:00"]),
+    ):
+        seconds = []
+        for fits in "fitted anew", "from cached fits":
+            before = sum(os.times()[2:4])
+            measure(f"31 nodes: {name}, {fits}", *COMMAND, "run", "--project", folder, *when)
+            seconds.append(sum(os.times()[2:4]) - before)
+        costs.append((seconds[0] - seconds[1], seconds[1]))
+        print(
+            f"  processor time: {costs[-1][0]:.1f} s for the fits, {seconds[1]:.1f} s for the rest"
+        )
+    fits, rest = np.divide(costs[1], costs[0])
+    print(f"  a week: {fits:.2f} times the fits' time, and {rest:.2f} times that of the rest")
+
+
 def linear(folder: Path) -> None:
     """Ten times the nodes, and four times the days."""
     costs = {}
@@ -135,7 +160,7 @@ def thousand(folder: Path) -> None:
 
 
 BENCHMARKS: dict[str, Callable[[Path], None]] = {
-    benchmark.__name__: benchmark for benchmark in (demo, year, linear, thousand)
+    benchmark.__name__: benchmark for benchmark in (demo, year, week, linear, thousand)
 }
 
 if __name__ == "__main__":

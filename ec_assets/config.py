@@ -26,7 +26,8 @@ from ec_assets.grid.changes.validation import check_moves, check_nodes
 from ec_assets.grid.tree import check_hierarchy
 from ec_assets.models.base import Model
 from ec_assets.models.registry import BUILT_IN, build_model
-from ec_assets.models.settings import CopulaSettings
+from ec_assets.models.settings import CopulaSettings, parse_duration
+from ec_assets.moments import MAX_HORIZON
 from ec_assets.sources.settings import SOURCE_SECTIONS, SOURCE_TAGS, MeterTable, WeatherTable
 
 CONFIG_NAME = "ec.toml"
@@ -56,6 +57,33 @@ class Prices(Table):
 class Limits(Table):
     import_: Size | None = Field(default=None, alias="import")
     export: Size | None = None
+
+
+class Rolling(Table):
+    every: timedelta = timedelta(hours=1)
+    horizon: timedelta = MAX_HORIZON
+    nodes: list[str] | None = Field(default=None, min_length=1)
+
+    @field_validator("every", mode="before")
+    @classmethod
+    def _fits_the_day(cls, text: object) -> timedelta:
+        every, hour = parse_duration(text), timedelta(hours=1)
+        if (
+            every < timedelta(minutes=5)
+            or (hour % every and (every % hour or 24 * hour % every))
+            or every % timedelta(minutes=1)
+        ):
+            raise ValueError(
+                f'"{text}" does not divide the hour or the day; use "15min", "1h" or "6h"'
+            )
+        return every
+
+    @field_validator("horizon", mode="before")
+    @classmethod
+    def _within_a_week(cls, text: object) -> timedelta:
+        if not timedelta(hours=1) <= (horizon := parse_duration(text)) <= MAX_HORIZON:
+            raise ValueError(f'"{text}" is out of range; use a horizon from "1h" to "7d"')
+        return horizon
 
 
 class Compute(Table):
@@ -141,7 +169,13 @@ class Config(ForecastSettings):
     delay: Delay = timedelta()
     prices: Prices = Prices()
     limits: dict[str, Limits] = {}
+    rolling: Rolling | None = None
     compute: Compute = Compute()
+
+    @property
+    def rolling_nodes(self) -> list[str]:
+        """Empty for all of them."""
+        return (self.rolling and self.rolling.nodes) or []
 
     @property
     def named_nodes(self) -> set[str]:
@@ -150,7 +184,16 @@ class Config(ForecastSettings):
         continued = {own.continues for own in self.node.values() if own.continues}
         moved = {move.node for move in self.moves}
         excluded = {node for exclusion in self.exclude for node in exclusion.nodes or ()}
-        return {*self.hierarchy, *children, *self.limits, *self.node, *continued, *moved, *excluded}
+        return {
+            *self.hierarchy,
+            *children,
+            *self.limits,
+            *self.node,
+            *continued,
+            *self.rolling_nodes,
+            *moved,
+            *excluded,
+        }
 
     @model_validator(mode="after")
     def _is_a_tree(self) -> Self:
@@ -193,6 +236,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "exclude": Exclusion,
     "prices": Prices,
     "limits": Limits,
+    "rolling": Rolling,
     "compute": Compute,
 }
 _EXAMPLES = {

@@ -23,7 +23,7 @@ def parse_as_of(value: object, clock: Clock, place: str) -> datetime:
             f'{place}: "{value}" is not a time; write it as "2024-12-31 14:00", or use "now".'
         )
     if moment.tzinfo:
-        return moment.astimezone(UTC)
+        return moment.astimezone(UTC).replace(microsecond=0)
     zone = ZoneInfo(clock.timezone)
     first, second = (moment.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
     if first.timestamp() > second.timestamp():
@@ -36,7 +36,7 @@ def parse_as_of(value: object, clock: Clock, place: str) -> datetime:
         raise InputError(
             f'{place}: "{value}" comes twice in {zone}, as the clocks go back. Write {choices}.'
         )
-    return first.astimezone(UTC)
+    return first.astimezone(UTC).replace(microsecond=0)
 
 
 def parse_horizon(value: object, clock: Clock, place: str) -> timedelta:

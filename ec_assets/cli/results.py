@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from ec_assets.cli.options import FirstDay, LastDay, ProjectFolder, check_order
-from ec_assets.cli.terminal import console, print_comparison
+from ec_assets.cli.terminal import console, print_comparison, print_table
 from ec_assets.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,12 +27,21 @@ def scores(
 ) -> None:
     """Compare models and levels with the benchmarks, by default over all scored days."""
     from ec_assets.pipeline.comparison import compare
+    from ec_assets.pipeline.load import build_tree
+    from ec_assets.pipeline.rolling.keeping import scores_by_lead
+    from ec_assets.pipeline.rolling.summaries import lead_table
 
-    with _forecast_days(folder, first, last) as (runtime, days):
+    with _forecast_days(folder, first, last, "forecasts", "rolling_scores") as (runtime, days):
         comparison = compare(runtime.project, days, node)
-    if comparison is None:
+        by_lead = scores_by_lead(runtime.project, days)
+        highest = reversed(build_tree(runtime.project).nodes)
+    if comparison is None and by_lead.empty:
         raise InputError(f"No day from {days[0]} to {days[-1]} has its readings yet, so no scores.")
-    print_comparison(comparison)
+    if comparison:
+        print_comparison(comparison)
+    scored = set(by_lead["node"])
+    if shown := next((name for name in ([node] if node else highest) if name in scored), None):
+        print_table(f"Rolling forecasts of {shown}, by lead", lead_table(by_lead, shown))
 
 
 def report(
@@ -46,7 +55,7 @@ def report(
 
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--output: {output} must end in .html.")
-    with _forecast_days(folder, first, last) as (runtime, days):
+    with _forecast_days(folder, first, last, "forecasts", "rolling_forecasts") as (runtime, days):
         output = output or runtime.project.report
         write_report(runtime.project, output, days if first or last else None)
     console().print(f"Report: {output}")
@@ -59,7 +68,18 @@ def export(
     node: Names = None,
     model: Names = None,
     table: Annotated[
-        Literal["forecasts", "aggregates", "decisions", "daily_outlook", "scores"] | None,
+        Literal[
+            "forecasts",
+            "aggregates",
+            "decisions",
+            "daily_outlook",
+            "scores",
+            "notices",
+            "rolling_forecasts",
+            "rolling_outlook",
+            "rolling_scores",
+        ]
+        | None,
         typer.Option(help="Default: forecasts, the quantiles."),
     ] = None,
     method: Names = None,
@@ -71,7 +91,7 @@ def export(
 ) -> None:
     """Write quantiles, scenarios or decisions to a .csv or .parquet file, or print CSV.
 
-    Without --from and --to, of the latest forecast day.
+    Without --from and --to, of the latest forecast day, or the latest rolling issue.
     """
     from ec_assets.pipeline.export import scenario_rows, table_rows, write_export
 
@@ -79,14 +99,20 @@ def export(
         raise InputError("--scenarios are always reconciled; leave out --table and --method.")
     if method and table not in (None, "aggregates", "scores"):
         raise InputError("--method applies to --table aggregates and --table scores only.")
-    with _forecast_days(folder, first, last) as (runtime, days):
-        days = days if first or last else days[-1:]
+    if model and table == "notices":
+        raise InputError("--table notices are the same for all models; leave out --model.")
+    by_issue = table in ("rolling_forecasts", "rolling_outlook")
+    listing = table if table and table.startswith("rolling") else "forecasts"
+    with _forecast_days(folder, first, last, listing) as (runtime, days):
+        days = days if first or last or table == "rolling_scores" else days[-1:]
         if scenarios:
             rows = scenario_rows(runtime, days, node or [], model or [], scenarios)
         else:
             filters = {"node": node or [], "model": model or [], "method": method or []}
             source = table or ("aggregates" if method else "forecasts")
-            rows = table_rows(runtime.project, source, days, filters)
+            rows = table_rows(
+                runtime.project, source, days, filters, by_issue and not (first or last)
+            )
         count = write_export(runtime.project, rows, output)
     if output:
         console().print(f"Wrote {count} rows to {output}.")
@@ -94,18 +120,19 @@ def export(
 
 @contextmanager
 def _forecast_days(
-    folder: Path | None, first: date | None, last: date | None
+    folder: Path | None, first: date | None, last: date | None, *tables: str
 ) -> Iterator[tuple["Runtime", list[date]]]:
-    """The days in the range that have forecasts, while no run changes them."""
+    """The days in the range that any of the tables has, while no run changes them."""
     from ec_assets.pipeline.runtime import Runtime
     from ec_assets.project import Project
 
     first, last = first or date.min, last or date.max
     check_order(first, last)
     with Runtime(Project.find(folder)) as runtime, runtime.locked():
-        stored = runtime.project.store.days("forecasts")
+        stored = sorted({day for table in tables for day in runtime.project.store.days(table)})
         if not stored:
-            raise InputError(f"{runtime.project.folder} has no forecasts yet. Use `ec-assets run`.")
+            command = "ec-assets run" + ("" if "forecasts" in tables else " --as-of now")
+            raise InputError(f"{runtime.project.folder} has no forecasts yet. Use `{command}`.")
         if not (days := [day for day in stored if first <= day <= last]):
             raise InputError(
                 f"No forecast is stored for those days; there are some from {stored[0]} to "

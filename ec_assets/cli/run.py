@@ -1,7 +1,8 @@
 """The commands that run the pipeline: `run`, `update` and `demo`."""
 
 import shlex
-from datetime import date, timedelta
+from collections.abc import Sequence
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,45 +13,72 @@ from ec_assets.cli.terminal import console, print_comparison, showing_progress
 from ec_assets.errors import InputError
 
 if TYPE_CHECKING:
+    from ec_assets.defs.launch import FailedCheck
     from ec_assets.pipeline.runtime import Runtime
     from ec_assets.project import Project
 
 DAY = timedelta(days=1)
 RECENT_DAYS = 14
+MAX_RISKS = 10
 MAX_OFFENDERS = 5  # of a warning
 
 
-def run(folder: ProjectFolder = None, first: FirstDay = None, last: LastDay = None) -> None:
+AsOf = Annotated[
+    str | None, typer.Option(metavar="TIME|now", help="Forecast from this moment, not a day ahead.")
+]
+Horizon = Annotated[
+    str | None, typer.Option(metavar="7d", help="With --as-of: how far ahead, up to seven days.")
+]
+
+
+def run(
+    folder: ProjectFolder = None,
+    first: FirstDay = None,
+    last: LastDay = None,
+    as_of: AsOf = None,
+    horizon: Horizon = None,
+) -> None:
     """Forecast tomorrow, or any days, and score the days whose outcomes have arrived.
 
     --to alone runs that day. --from alone runs up to tomorrow, or as far as the readings go.
+    --as-of forecasts from a moment up to a week ahead, into the table rolling_forecasts.
     Exit codes: 0 done, 1 failed, 2 bad input, 3 done but a check failed.
     """
     from ec_assets.project import Project
 
-    _materialize(Project.find(folder), first, last)
+    if as_of is not None and (first or last):
+        raise InputError("--as-of has no use for --from and --to; say how far with --horizon.")
+    if as_of is None and horizon is not None:
+        raise InputError("--horizon needs --as-of, as in: ec-assets run --as-of now --horizon 3d")
+    project = Project.find(folder)
+    if as_of is None:
+        _finish(project, _materialize(project, first, last))
+    else:
+        _finish(project, _issue(project, *_moment(project, as_of, horizon)))
 
 
 def update(folder: ProjectFolder = None) -> None:
     """Take in new files and weather, and score outcomes. Forecasts stay as they were issued."""
     from ec_assets.project import Project
 
-    _materialize(Project.find(folder), None, None, forecast=False)
+    project = Project.find(folder)
+    _finish(project, _materialize(project, None, None, forecast=False))
 
 
 def demo(directory: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("data")) -> None:
-    """Write a synthetic grid to DIR, and forecast its last two weeks and tomorrow."""
+    """Write a synthetic grid to DIR, and forecast its last two weeks and the coming one."""
     from ec_assets.demo.project import write_demo
 
     project = write_demo(directory)
     console().print(f"Wrote a synthetic grid to {project.folder}.")
     today = project.clock.today()
-    _materialize(project, today - RECENT_DAYS * DAY, today + DAY)
+    failed = _materialize(project, today - RECENT_DAYS * DAY, today + DAY)
+    _finish(project, failed + _issue(project, project.clock.cutoff(today + DAY), None, failed))
 
 
 def _materialize(
     project: "Project", first: date | None, last: date | None, forecast: bool = True
-) -> None:
+) -> list["FailedCheck"]:
     from ec_assets.defs.automation import FORECAST_JOB, UPDATE_JOB
     from ec_assets.defs.launch import launch
     from ec_assets.pipeline.runtime import Runtime
@@ -61,7 +89,64 @@ def _materialize(
             days = _days(runtime, first, last) if forecast else [project.clock.today()]
         job = FORECAST_JOB if forecast else UPDATE_JOB
         failed = launch(project, job, days[0], days[-1], progress)
+    _print_checks(failed)
+    _print_results(project, days, forecast)
+    return failed
 
+
+def _moment(
+    project: "Project", as_of: str, horizon: str | None
+) -> tuple[datetime, timedelta | None]:
+    from ec_assets.moments import parse_as_of, parse_horizon
+
+    moment = parse_as_of(as_of, project.clock, "--as-of")
+    if moment > datetime.now(UTC):
+        raise InputError(f'--as-of: "{as_of}" has not come yet; use an earlier time, or "now".')
+    return moment, None if horizon is None else parse_horizon(horizon, project.clock, "--horizon")
+
+
+def _issue(
+    project: "Project",
+    as_of: datetime,
+    horizon: timedelta | None,
+    known: Sequence["FailedCheck"] = (),
+) -> list["FailedCheck"]:
+    """Warnings of the kinds that are `known` are not printed again."""
+    from ec_assets.defs.launch import launch
+    from ec_assets.defs.rolling import AS_OF_TAG, HORIZON_TAG, ROLLING_JOB, issue_of
+    from ec_assets.models.settings import format_duration
+    from ec_assets.pipeline.rolling.issuing import check_issue
+    from ec_assets.pipeline.rolling.summaries import days_at_risk, local_time
+    from ec_assets.pipeline.runtime import Runtime
+
+    issue = issue_of(project, as_of, horizon)
+    tags = {AS_OF_TAG: as_of.isoformat(), HORIZON_TAG: format_duration(issue.horizon)}
+    with showing_progress() as progress, Runtime(project, progress) as runtime:
+        runtime.read_meters()
+        check_issue(project, issue)
+        failed = launch(project, ROLLING_JOB, issue.today, issue.today, progress, tags)
+        with runtime.locked():
+            at_risk = days_at_risk(project, as_of)
+    said = {check.complaint for check in known}
+    _print_checks([check for check in failed if check.is_error or check.complaint not in said])
+    console().print(f"\nForecast from {local_time(project, as_of)} to {issue.days[-1]}.")
+    for line in at_risk[:MAX_RISKS]:
+        console().print(f"    {line}")
+    if more := len(at_risk[MAX_RISKS:]):
+        console().print(f"    … and {more} more, in the table rolling_outlook")
+    return failed
+
+
+def _finish(project: "Project", failed: list["FailedCheck"]) -> None:
+    out = console()
+    out.print(f"Tables:  {project.warehouse}")
+    out.print(f"Dagster: ec-assets ui --project {shlex.quote(str(project.folder))}")
+    out.print(f"Report:  {project.report}", style="bold")
+    if any(check.is_error for check in failed):
+        raise typer.Exit(ExitCode.CHECK_FAILED)
+
+
+def _print_checks(failed: list["FailedCheck"]) -> None:
     out = console(stderr=True)
     for check in failed:
         # An offender's further lines are indented more deeply than its first.
@@ -73,9 +158,6 @@ def _materialize(
         out.print("\n".join(shown))
         if len(shown) < len(check.lines):
             out.print("    … and more, in the asset checks of `ec-assets ui`")
-    _print_results(project, days, forecast)
-    if any(check.is_error for check in failed):
-        raise typer.Exit(ExitCode.CHECK_FAILED)
 
 
 def _days(runtime: "Runtime", first: date | None, last: date | None) -> list[date]:
@@ -88,9 +170,12 @@ def _days(runtime: "Runtime", first: date | None, last: date | None) -> list[dat
         last = max(first, min(tomorrow, reading_days(project)[1] + DAY))
     last = last or tomorrow
     check_order(first or last, last)
-    days = days_within_data(project, days_between(first or last, last), strict=True)
     if last > tomorrow:
-        raise InputError(f"{last} is too far ahead: forecasts reach to tomorrow, {tomorrow}.")
+        raise InputError(
+            f"{last} is too far ahead: day-ahead forecasts reach to tomorrow, {tomorrow}. "
+            "For up to a week ahead, use `ec-assets run --as-of now`."
+        )
+    days = days_within_data(project, days_between(first or last, last), strict=True)
     runtime.workers.pool()  # an unreachable cluster should stop the run before it begins
     return days
 
@@ -110,6 +195,3 @@ def _print_results(project: "Project", days: list[date], forecast: bool) -> None
         out.print("\nNo scores yet: a day is scored once its readings have arrived.")
     if forecast:
         out.print(f"\nForecast {days[0]}" + (f" to {days[-1]}." if len(days) > 1 else "."))
-    out.print(f"Tables:  {project.warehouse}")
-    out.print(f"Dagster: ec-assets ui --project {shlex.quote(str(project.folder))}")
-    out.print(f"Report:  {project.report}", style="bold")

@@ -10,9 +10,11 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.table import Table
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ec_assets.pipeline.comparison import Comparison
 
-_LABELS = ("node", "model", "method", "level")
+_LABELS = ("node", "model", "method", "level", "lead")
 
 
 def console(stderr: bool = False) -> Console:
@@ -41,18 +43,17 @@ def showing_progress() -> Iterator[Callable[[str, int, int], None]]:
 
 
 def print_comparison(comparison: "Comparison", skip: str | None = None) -> None:
-    out = console()
     for title, rows in comparison.tables.items():
         if title != skip:
-            table = Table(
-                box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False
-            )
-            for name in rows:
-                table.add_column(
-                    name, justify="left" if name in _LABELS else "right", overflow="fold"
-                )
-            for row in rows.itertuples(index=False):
-                table.add_row(*row)
-            out.print(f"\n{title}", style="bold")
-            out.print(table)
-    out.print(f"\n{comparison.caption}", style="dim")
+            print_table(title, rows)
+    console().print(f"\n{comparison.caption}", style="dim")
+
+
+def print_table(title: str, rows: "pd.DataFrame") -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    for name in rows:
+        table.add_column(name, justify="left" if name in _LABELS else "right", overflow="fold")
+    for row in rows.itertuples(index=False):
+        table.add_row(*row)
+    console().print(f"\n{title}", style="bold")
+    console().print(table)

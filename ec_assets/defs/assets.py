@@ -147,5 +147,6 @@ def report(runtime: Runtime, days: list[date]) -> Outcome:
     return Outcome({"path": dg.MetadataValue.path(runtime.project.report)})
 
 
-UPDATING = [raw_meters, raw_weather, resampled_load, resampled_weather, scores, report]
+INTAKE = [raw_meters, raw_weather, resampled_load, resampled_weather]
+UPDATING = [*INTAKE, scores, report]
 FORECASTING = [calendar, bandwidths, quantile_forecasts, qr_benchmark, hierarchy_aggregates]

@@ -1,6 +1,7 @@
 """Run a job in this process, recorded in the project's own Dagster instance."""
 
 import uuid
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 
@@ -9,6 +10,7 @@ import dagster as dg
 from ec_assets.defs.checks import ERROR
 from ec_assets.defs.instance import event_log_kept_open, explaining_history_faults, open_instance
 from ec_assets.defs.location import build_definitions
+from ec_assets.defs.rolling import ROLLING_JOB
 from ec_assets.errors import InputError, RunFailed
 from ec_assets.project import Project
 from ec_assets.sources.files import Progress
@@ -22,14 +24,19 @@ class FailedCheck:
 
 
 def launch(
-    project: Project, job: str, first: date, last: date, progress: Progress
+    project: Project,
+    job: str,
+    first: date,
+    last: date,
+    progress: Progress,
+    tags: Mapping[str, str] | None = None,
 ) -> list[FailedCheck]:
     """Materialize both ends and all days between in one run."""
-    tags = {
+    ends = {
         "dagster/asset_partition_range_start": first.isoformat(),
         "dagster/asset_partition_range_end": last.isoformat(),
     }
-    definition = build_definitions(project, progress).resolve_job_def(job)
+    definition = build_definitions(project, progress, job == ROLLING_JOB).resolve_job_def(job)
     run_id = str(uuid.uuid4())
     with (
         explaining_history_faults(project),
@@ -41,7 +48,7 @@ def launch(
             instance=instance,
             run_id=run_id,
             partition_key=first.isoformat() if first == last else None,
-            tags=None if first == last else tags,
+            tags={**(tags or {}), **({} if first == last else ends)},
             raise_on_error=False,
         )
     if not result.success:

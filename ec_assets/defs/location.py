@@ -2,13 +2,16 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import replace
 from datetime import date
 
 import dagster as dg
 
-from ec_assets.defs.assets import FORECASTING, UPDATING
+from ec_assets.defs.assets import FORECASTING, INTAKE, UPDATING, report
 from ec_assets.defs.automation import FORECAST_JOB, UPDATE_JOB, daily_forecast, new_files
 from ec_assets.defs.instance import event_log_kept_open
+from ec_assets.defs.rolling import ROLLING_JOB, rolling_forecasts, rolling_schedule, rolling_scores
 from ec_assets.defs.step import plain_failures
 from ec_assets.pipeline.runtime import Runtime, no_progress
 from ec_assets.project import Project
@@ -17,7 +20,10 @@ from ec_assets.sources.files import Progress, days_in, manifest
 FIRST_DAY_UNTIL_READ = date(2000, 1, 1)
 
 
-def build_definitions(project: Project, progress: Progress = no_progress) -> dg.Definitions:
+def build_definitions(
+    project: Project, progress: Progress = no_progress, rolling: bool = False
+) -> dg.Definitions:
+    """It has the rolling assets if they are configured, stored or asked for."""
     first, _ = days_in(manifest(project, "meters"), project.clock) or (FIRST_DAY_UNTIL_READ, None)
     days = dg.DailyPartitionsDefinition(
         start_date=min(first, project.clock.today()).isoformat(),
@@ -29,27 +35,50 @@ def build_definitions(project: Project, progress: Progress = no_progress) -> dg.
     def runtime(context: dg.InitResourceContext) -> Iterator[Runtime]:
         with plain_failures():
             current = Project.find(project.folder)
-        run_id = context.run.run_id if context.run else None
-        with event_log_kept_open(context.instance, run_id), Runtime(current, progress) as running:
-            if context.run and context.run.job_name == FORECAST_JOB:
+        run = context.run
+        job, tags = (run.job_name, run.tags) if run else ("", {})
+        with (
+            event_log_kept_open(context.instance, run.run_id if run else None),
+            current.store.announcing(job) if job in (FORECAST_JOB, ROLLING_JOB) else nullcontext(),
+            Runtime(
+                current, progress, tags, FORECAST_JOB if job == ROLLING_JOB else None
+            ) as running,
+        ):
+            if job == FORECAST_JOB:
                 running.expect_forecasts()
             yield running
 
+    jobs = {
+        FORECAST_JOB: (
+            "Everything a day ahead, for one day or any range in one run.",
+            UPDATING + FORECASTING,
+        ),
+        UPDATE_JOB: (
+            "Takes in changed files and scores outcomes; leaves forecasts alone.",
+            UPDATING,
+        ),
+    }
+    settings = project.config.rolling
+    if rolling or settings or project.store.days("rolling_forecasts"):
+        last = replace(report, after=[*report.after, rolling_scores])
+        jobs[UPDATE_JOB] = jobs[UPDATE_JOB][0], [*UPDATING, rolling_scores]
+        jobs[ROLLING_JOB] = (
+            "Takes in changed files, and forecasts from now up to a week ahead.",
+            [*INTAKE, rolling_forecasts, rolling_scores, last],
+        )
+    steps = {step.name: step for _, selection in jobs.values() for step in selection}
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies
-        assets = [step.asset(days) for step in UPDATING + FORECASTING]
+        assets = [step.asset(days) for step in steps.values()]
     return dg.Definitions(
         assets=assets,
         jobs=[
-            dg.define_asset_job(
-                FORECAST_JOB, description="Everything, for one day or any range in one run."
-            ),
-            dg.define_asset_job(
-                UPDATE_JOB,
-                selection=[step.name for step in UPDATING],
-                description="Takes in changed files and scores outcomes; leaves forecasts alone.",
-            ),
+            dg.define_asset_job(name, [step.name for step in selection], description=description)
+            for name, (description, selection) in jobs.items()
         ],
-        schedules=[daily_forecast(project)],
+        schedules=[
+            daily_forecast(project),
+            *([rolling_schedule(project, settings)] if settings else []),
+        ],
         sensors=[new_files(project.folder)],
         resources={"runtime": runtime},
         # A process for each step would cost seconds; the assets run their own workers.

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -35,6 +35,7 @@ class Step:
     group: str
     after: Sequence["Step"]
     checks: Sequence[Check]
+    holds_store: bool  # or else the work takes the store when it needs it
 
     @property
     def name(self) -> str:
@@ -54,7 +55,7 @@ class Step:
             context: dg.AssetExecutionContext, runtime: dg.ResourceParam[Runtime]
         ) -> dg.MaterializeResult:
             days = days_between(*map(date.fromisoformat, context.partition_key_range))
-            with plain_failures(), runtime.writing():
+            with plain_failures(), runtime.writing() if self.holds_store else nullcontext():
                 outcome = self.work(runtime, days)
             for day, metadata in outcome.by_day.items():
                 context.add_asset_metadata(metadata, partition_key=day.isoformat())
@@ -68,10 +69,10 @@ class Step:
 
 
 def step(
-    group: str, after: Sequence[Step] = (), checks: Sequence[Check] = ()
+    group: str, after: Sequence[Step] = (), checks: Sequence[Check] = (), holds_store: bool = True
 ) -> Callable[[Work], Step]:
     """Make an asset of a function. Its name and docstring show in the UI."""
-    return lambda work: Step(work, group, after, checks)
+    return lambda work: Step(work, group, after, checks, holds_store)
 
 
 @contextmanager

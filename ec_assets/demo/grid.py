@@ -52,8 +52,8 @@ class _Time:
 def synthetic_grid(
     clock: Clock, first: date, today: date, holidays: str | None, meters: int = 24
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Readings in kW up to today's cutoff, and day-ahead weather forecasts through tomorrow."""
-    last = today + DAY
+    """Readings in kW up to today's cutoff, and weather forecasts: a day ahead, and today a week."""
+    last = today + 7 * DAY
     grid = replace(clock, step=STEP).grid(first, last)
     day_off = (build_calendar(first, last, holidays)["cluster"] == DAY_OFF).to_numpy()[grid.row]
     time = _Time(grid, days_between(first, last), day_off)
@@ -69,10 +69,10 @@ def synthetic_grid(
         if number % FEEDER_SIZE == 0:
             feeder = shared + 0.025 * time.noise(f"feeder {number}", 4)
         load[f"m{number + 1:02d}"] = _meter(number, time, temperature, irradiance, feeder).round(2)
-    readings = pd.DataFrame(load)[grid.start < clock.cutoff(last).timestamp()]
+    readings = pd.DataFrame(load)[grid.start < clock.cutoff(today + DAY).timestamp()]
 
     cloud_error = 0.45 * time.noise("cloud forecast", 10)
-    issued = [clock.cutoff(day) - timedelta(hours=4) for day in time.days]
+    issued = [clock.cutoff(min(day, today + DAY)) - timedelta(hours=4) for day in time.days]
     forecast = pd.DataFrame(
         {
             "timestamp": to_stamps(grid.start),

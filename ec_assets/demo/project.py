@@ -14,7 +14,7 @@ from ec_assets.store.files import write_bytes
 
 HISTORY = timedelta(days=400)
 REPLACED, REPLACED_AGO = "m10", timedelta(days=6)
-SWITCH_NOTE = "# A planned switch. `ec-assets demo` sets its days, from tomorrow on."
+SWITCH_NOTE = "# A planned switch. `ec-assets demo` sets its days, from tomorrow on.\n"
 
 
 def write_demo(folder: Path) -> Project:

@@ -88,6 +88,13 @@ class Tree:
             ) from None
         return cls(children, dict(sorted(levels.items(), key=lambda item: item[::-1])))
 
+    def among(self, nodes: Collection[str]) -> "Tree":
+        """These nodes alone. One stays a parent only if all its children are among them."""
+        kept = set(nodes)
+        children = {p: names for p, names in self.children.items() if kept.issuperset([p, *names])}
+        levels = {node: self.levels[node] if node in children else 1 for node in kept}
+        return Tree(children, dict(sorted(levels.items(), key=lambda item: item[::-1])))
+
     @cached_property
     def nodes(self) -> list[str]:
         return list(self.levels)

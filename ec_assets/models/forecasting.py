@@ -18,6 +18,7 @@ from ec_assets.models.review import Review, review
 
 SHORT_HISTORY_DAYS = 28
 STALE_DAYS = 3 / 24
+DELIVERY_DAYS = 10 / 24  # by which a feed that brings yesterday each morning trails the cutoff
 LATE_DAYS = 3  # a longer silence is hardly a feed's usual delay
 SIZE_DAYS = 45
 MAX_DAYS_BEYOND_DATA = 14
@@ -151,7 +152,8 @@ def _lateness(history: History) -> list[Notice]:
     if not STALE_DAYS + history.delay / history.slots < silent <= 2 * INACTIVE_DAYS:
         return []
     end = history.cutoff - round(silent * history.slots)
-    if end == (history.row - 1) * history.slots:
+    midnight = (history.row - 1) * history.slots
+    if end == midnight or (end > midnight and silent <= DELIVERY_DAYS):
         return []
     kind: Kind = "late" if silent - history.delay / history.slots <= LATE_DAYS else "silent"
     return [Notice(kind, history.date_of((end - 1) // history.slots), None, 24 * silent)]

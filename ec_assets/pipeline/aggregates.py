@@ -54,7 +54,7 @@ def _aggregate_period(period: Period, config: Config) -> dict[date, tuple[Column
         nodes, methods, levels, means, quantiles = map(list, zip(*rows, strict=True))
         labels = {"node": nodes, "method": methods, "level": levels}
         aggregates = Blocks(labels, np.stack(means), np.stack(quantiles)).columns(forecast.grid)
-        tables = aggregates, *_decisions(period, forecast, samples, config)
+        tables = aggregates, *decide(period, forecast, samples, config)
         results[forecast.day] = tuple(table | {"model": period.model} for table in tables)
     return results
 
@@ -73,7 +73,7 @@ def _sums(
                 yield node, method, f"L{level}", means[node].clip(*bounds), quantiles
 
 
-def _decisions(
+def decide(
     period: Period, forecast: DayForecast, scenarios: Array, config: Config
 ) -> tuple[Columns, Columns]:
     nodes, levels = period.tree.nodes, np.array(OUTLOOK_PERCENTS) / 100

@@ -36,17 +36,23 @@ def check_names(kind: str, wanted: list[str], known: Iterable[str]) -> None:
 
 
 def table_rows(
-    project: Project, table: str, days: list[date], filters: dict[str, list[str]]
+    project: Project,
+    table: str,
+    days: list[date],
+    filters: dict[str, list[str]],
+    latest_issue: bool = False,
 ) -> Iterator[pa.Table]:
     """A table's rows, day by day. An empty filter lets all pass."""
     filters = {column: values for column, values in filters.items() if values}
     conditions = " AND ".join(["true", *(f"list_contains(?, {column})" for column in filters)])
     with project.store.connect(days, table) as db:
         for column, values in filters.items():
-            known = db.execute(f"SELECT DISTINCT {column} FROM {table}").df()[column]
+            known = db.execute(f"SELECT DISTINCT {column} FROM {table}").df()[column].dropna()
             check_names(column, values, known)
         columns = ", ".join(name for name in SCHEMAS[table].names if name not in _TOO_LONG)
         query = f"SELECT {columns} FROM {table} WHERE {conditions}"
+        if latest_issue:
+            query += f" AND issued_at = (SELECT max(issued_at) FROM {table})"
         for batch in db.sql(query, params=list(filters.values())).to_arrow_reader(100_000):
             yield pa.Table.from_batches([batch])
 

@@ -1,12 +1,15 @@
 """The `forecasts` table."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, date, datetime
+from itertools import count
 
 import numpy as np
 
 from ec_assets import __version__
+from ec_assets.clock import DAY, Grid
 from ec_assets.models.base import Fit, Model
 from ec_assets.models.forecasting import Forecast, issue, seeded
 from ec_assets.models.history import Record
@@ -50,7 +53,17 @@ def write_forecasts(runtime: Runtime, days: list[date], part: Part) -> None:
             for day, of_day in zip(chunk, zip(*by_node, strict=True), strict=True):
                 missed = down if day >= last_read else set()  # earlier days lack nothing
                 marked = with_grid_marks(panel, day, of_day, missed)
-                batches[day].append(_columns(project, panel, name, day, marked, missed))
+                grid, model = project.clock.grid(day), project.models[name]
+                on_steps = {
+                    node: replace(one, mean=one.mean[grid.slot], quantiles=one.quantiles[grid.slot])
+                    for node, one in zip(nodes, marked, strict=True)
+                }
+                cutoff = project.clock.cutoff(day).timestamp()
+                batches[day].append(
+                    forecast_columns(
+                        project, panel, name, model, day, grid, on_steps, missed, cutoff
+                    )
+                )
                 if name == next(iter(project.models)):
                     write_notices(project, panel, day, marked)
         for day in chunk:
@@ -78,27 +91,34 @@ def _forecast_node(
     return forecasts
 
 
-def _columns(
-    project: Project, panel: Panel, name: str, day: date, forecasts: list[Forecast], down: set[str]
+def forecast_columns(
+    project: Project,
+    panel: Panel,
+    name: str,
+    model: Model,
+    day: date,
+    grid: Grid,
+    forecasts: Mapping[str, Forecast],  # of the grid's steps
+    down: set[str],
+    moment: float,  # of issue
 ) -> dict:
-    grid = project.clock.grid(day)
-    weather, marks = _weather_used(project, panel, name, day)
-    if down & set(project.models[name].weather_columns(list(panel.weather))):
+    weather, marks = _weather_used(project, panel, model, day, moment)
+    if down & set(model.weather_columns(list(panel.weather))):
         marks.append("source_down")
     quality = [
         (forecast if node in panel.idle else forecast.marked(*marks)).quality
-        for node, forecast in zip(panel.tree.nodes, forecasts, strict=True)
+        for node, forecast in forecasts.items()
     ]
     blocks = Blocks(
-        labels={"node": panel.tree.nodes, "quality": quality},
-        mean=np.stack([forecast.mean[grid.slot] for forecast in forecasts]),
-        quantiles=np.stack([forecast.quantiles[grid.slot] for forecast in forecasts]),
+        labels={"node": list(forecasts), "quality": quality},
+        mean=np.stack([forecast.mean for forecast in forecasts.values()]),
+        quantiles=np.stack([forecast.quantiles for forecast in forecasts.values()]),
     )
     stated = {"timezone", "unit", "holidays", "extra_holidays", "cutoff", "synthetic"}
     settings = project.config.model_dump(mode="json", include=stated)
     settings |= {
         "step": f"{project.clock.step_seconds // 60}min",
-        "model": repr(project.models[name]),
+        "model": repr(model),
     }
     return blocks.columns(grid) | {
         "model": name,
@@ -109,20 +129,22 @@ def _columns(
     }
 
 
-def _weather_used(project: Project, panel: Panel, name: str, day: date) -> tuple[str, list[str]]:
+def _weather_used(
+    project: Project, panel: Panel, model: Model, day: date, cutoff: float
+) -> tuple[str, list[str]]:
     """Where the day's weather came from, and the quality marks that follow from that."""
-    row, cutoff = (day - panel.first).days, project.clock.cutoff(day).timestamp()
-    columns = project.models[name].weather_columns(list(panel.weather))
+    row, columns = (day - panel.first).days, model.weather_columns(list(panel.weather))
     variables = [panel.weather[column] for column in columns if column in panel.weather]
     issued = {time for v in variables for time in v.issued[row][np.isfinite(v.value[row])]}
     issued = {time for time in issued if time <= cutoff}
     if not issued:
         # A service that has never answered leaves no variable for the model to miss.
         never_came = project.config.weather and not panel.weather
-        expected = never_came and project.models[name].weather_columns(["temperature"])
+        expected = never_came and model.weather_columns(["temperature"])
         return "none", ["missing_weather"] if expected else []
     if -np.inf in issued:
         return "observed", []
-    return "forecast", ["stale_weather"] if cutoff - max(
-        issued
-    ) > STALE_WEATHER_HOURS * 3600 else []
+    # A daily issue is due by each cutoff, so an issue between two cutoffs goes by the last one.
+    due = (project.clock.cutoff(day - back * DAY).timestamp() for back in count())
+    is_old = next(time for time in due if time <= cutoff) - max(issued) > STALE_WEATHER_HOURS * 3600
+    return "forecast", ["stale_weather"] if is_old else []

@@ -34,8 +34,25 @@ class DayForecast:
     quantiles: Array
     bounds: Array  # (nodes, 2): each one's lowest and highest possible load
 
+    @classmethod
+    def of(
+        cls,
+        panel: Panel,
+        nodes: list[str],
+        day: date,
+        grid: Grid,
+        mean: Array,
+        quantiles: Array,
+        qualities: list[str],
+    ) -> "DayForecast":
+        # An inactive meter does not count in its parents' load, so neither does its profile.
+        inactive = ["inactive" in quality for quality in qualities]
+        bounds = np.array([panel.bounds(node) for node in nodes])
+        mean[inactive], quantiles[inactive], bounds[inactive] = 0, 0, (-np.inf, np.inf)
+        return cls(day, grid, mean, quantiles, bounds)
+
     def samples(self, ranks: np.ndarray) -> Array:
-        regular = len(self.grid.slot) == self.grid.shape[1]
+        regular = np.array_equal(self.grid.slot, np.arange(self.grid.shape[1]))
         samples = copula_samples(self.quantiles, ranks if regular else ranks[:, self.grid.slot])
         for node in np.flatnonzero(np.isfinite(self.bounds).any(axis=1)):
             samples[node].clip(*self.bounds[node], out=samples[node])
@@ -62,11 +79,20 @@ def periods(runtime: Runtime, panel: Panel, model: str, days: list[date]) -> Ite
     plan = tune(runtime, panel, model, days)
     for tunings, group in groupby(days, lambda day: [plan[node][day] for node in tree.nodes]):
         forecasts = [_read_day(project, panel, model, day) for day in group]
-        tuned_on = max(tuning.day for tuning in tunings)
-        errors = _errors(project, tunings, tuned_on)
-        yield Period(
-            model, tree, errors, tuned_on, forecasts, list(map(panel.topology.lineage, tree.nodes))
-        )
+        yield period_of(project, panel, tree, model, tunings, forecasts)
+
+
+def period_of(
+    project: Project,
+    panel: Panel,
+    tree: Tree,
+    model: str,
+    tunings: list[Tuning],
+    forecasts: list[DayForecast],
+) -> Period:
+    tuned_on = max(tuning.day for tuning in tunings)
+    lineages = list(map(panel.topology.lineage, tree.nodes))
+    return Period(model, tree, _errors(project, tunings, tuned_on), tuned_on, forecasts, lineages)
 
 
 def _errors(project: Project, tunings: list[Tuning], tuned_on: date) -> Array:
@@ -92,9 +118,5 @@ def _read_day(project: Project, panel: Panel, model: str, day: date) -> DayForec
             )
     order = [positions[node, model] for node in tree.nodes]
     mean, quantiles = blocks.mean[order], blocks.quantiles[order]
-    # An inactive meter does not count in its parents' load, so neither does its profile.
-    inactive = ["inactive" in blocks.labels["quality"][position] for position in order]
-    mean[inactive], quantiles[inactive] = 0, 0
-    bounds = np.array([panel.bounds(node) for node in tree.nodes])
-    bounds[inactive] = -np.inf, np.inf
-    return DayForecast(day, grid, mean, quantiles, bounds)
+    qualities = [blocks.labels["quality"][position] for position in order]
+    return DayForecast.of(panel, tree.nodes, day, grid, mean, quantiles, qualities)

@@ -64,7 +64,8 @@ def build_topology(project: Project) -> Topology:
     try:
         tree = Tree.build(meters, config.hierarchy, [(move.node, move.to) for move in config.moves])
         topology = Topology(tree, config.node, config.moves, config.exclude, config.delay)
-        check_names(topology, config.limits)
+        limited = [(f"limits.{node}", node) for node in config.limits]
+        check_names(topology, limited + [("rolling.nodes", node) for node in config.rolling_nodes])
         check_ranges(topology)
     except InputError as error:
         raise InputError(f"{project.config_path}: {error}") from None

@@ -42,22 +42,33 @@ class Panel:
     restated: Mapping[str, Array] = field(default_factory=dict)
     sources: Mapping[str, set[str]] = field(default_factory=dict)  # other meters in a node's past
 
-    def eras(self, days: list[date]) -> Iterator[tuple["Panel", list[date]]]:
-        """The runs of days that have one tree and know the same events, each with its panel."""
-        for (_, events), run in groupby(days, lambda d: (self.topology.era(d), self._known(d))):
+    def eras(
+        self, days: list[date], moment: float | None = None
+    ) -> Iterator[tuple["Panel", list[date]]]:
+        """The runs of days that have one tree and know the same events, each with its panel.
+
+        A day knows those of its cutoff, or else of `moment`.
+        """
+
+        def state(day: date) -> tuple[int, list[Event]]:
+            return self.topology.era(day), self._known(day, moment)
+
+        for (_, events), run in groupby(days, state):
             alike = list(run)
             yield self._on(alike[0], events), alike
 
-    def _known(self, day: date) -> list[Event]:
+    def _known(self, day: date, moment: float | None) -> list[Event]:
         cutoff, known = self.clock.cutoff(day).timestamp(), []
+        now = moment or cutoff
+        today = self.clock.grid(self.clock.day_of(now))
+        row, over = (self.clock.day_of(now) - self.first).days, today.slot[today.start < now]
         for event in self.events:
-            at = [self.tree.index[meter] for meter in event.meters]
-            reach = self.overhang[at, (day - self.first).days - 1, : self.clock.cutoff_slot].max(
-                initial=0
-            )
-            late = max(map(self.topology.meter_delay, event.meters)) + reach * self.clock.step
+            # A reading that reaches past this moment has told nothing yet.
+            overhang = self.overhang[[self.tree.index[meter] for meter in event.meters], row]
+            late = max(map(self.topology.meter_delay, event.meters))
+            late += int(overhang[:, over].max(initial=0)) * self.clock.step
             planned = event.known < event.start
-            known += known_by([event], cutoff - (0 if planned else late.total_seconds()))
+            known += known_by([event], cutoff if planned else now - late.total_seconds())
         return known
 
     def _on(self, day: date, events: list[Event]) -> "Panel":

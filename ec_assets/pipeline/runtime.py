@@ -1,13 +1,16 @@
 """What the steps of one run share: the project, its workers, and the history last read."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date
+from types import MappingProxyType
 from typing import Self
 
 import pyarrow as pa
 
 from ec_assets.errors import InputError
+from ec_assets.models.base import Model
 from ec_assets.models.forecasting import check_within_data, forecastable
 from ec_assets.pipeline.load import build_tree, reading_days
 from ec_assets.pipeline.panel import Panel, read_panel
@@ -30,9 +33,17 @@ def no_progress(what: str, done: int, total: int) -> None:
 
 
 class Runtime:
-    def __init__(self, project: Project, progress: Progress = no_progress) -> None:
+    def __init__(
+        self,
+        project: Project,
+        progress: Progress = no_progress,
+        tags: Mapping[str, str] = MappingProxyType({}),
+        yields_to: str | None = None,
+    ) -> None:
+        """It pauses, between pieces of work, while a job named `yields_to` is under way."""
         self.project = project
-        self.progress = progress
+        self.tags = tags
+        self._progress, self._yields_to, self._holding = progress, yields_to, False
         self.workers = Workers(project.config.compute)
         self.plans: dict[tuple, Plan] = {}  # for the current panel, by model and days
         self._panel: tuple[str, Panel] | None = None
@@ -44,10 +55,28 @@ class Runtime:
         self.workers.close()
         self._panel = None
 
+    def progress(self, what: str, done: int, total: int) -> None:
+        self._give_way()
+        self._progress(what, done, total)
+
+    def _give_way(self) -> None:
+        while (
+            self._yields_to
+            and not self._holding
+            and self.project.store.is_under_way(self._yields_to)
+        ):
+            self._progress("Waiting for the day-ahead run", 0, 1)
+            time.sleep(0.5)
+
     @contextmanager
     def locked(self) -> Iterator[None]:
-        with self.project.store.locked(lambda: self.progress("Waiting for another run", 0, 1)):
-            yield
+        self._give_way()
+        with self.project.store.locked(lambda: self._progress("Waiting for another run", 0, 1)):
+            self._holding = True
+            try:
+                yield
+            finally:
+                self._holding = False
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -73,10 +102,10 @@ class Runtime:
                 raise InputError("\n".join([nothing, *reader_warnings(files)]))
             build_tree(self.project)
 
-    def panel(self, days: list[date]) -> Panel:
-        """The history that every model needs for these days."""
+    def panel(self, days: list[date], *models: Model) -> Panel:
+        """The history that the models, by default the project's, need for these days."""
         project = self.project
-        lookback = max(model.lookback_days for model in project.models.values())
+        lookback = max(model.lookback_days for model in models or project.models.values())
         span, tree = record_span(days[0], days[-1], lookback), build_tree(project)
         key = digest(span, tree.nodes, project.store.note("load"), project.store.note("weather"))
         if self._panel is None or self._panel[0] != key:

@@ -1,6 +1,7 @@
 """Which fit serves each node and day, and the `bandwidths` table."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from datetime import date
 from typing import Literal
 
@@ -53,14 +54,28 @@ def day_chunks(runtime: Runtime, days: list[date]) -> Iterator[tuple[Panel, list
 
 def tune(runtime: Runtime, panel: Panel, name: str, days: list[date]) -> Plan:
     """Each node's tuning for each day. Fits that the cache lacks are made."""
-    if (name, *days) in runtime.plans:
-        return runtime.plans[name, *days]
-    model, cache = runtime.project.models[name], runtime.project.fits
+    if (name, *days) not in runtime.plans:
+        model = runtime.project.models[name]
+        runtime.plans[name, *days] = plan_fits(runtime, panel, name, model, panel.tree.nodes, days)
+    return runtime.plans[name, *days]
+
+
+def plan_fits(
+    runtime: Runtime,
+    panel: Panel,
+    name: str,
+    model: Model,
+    nodes: list[str],
+    days: list[date],
+    locked: Callable[[], AbstractContextManager] = nullcontext,
+) -> Plan:
+    """A caller that does not hold the store passes the means to, for writing a fit."""
+    cache = runtime.project.fits
     plan: Plan = {}
 
     def missing_fits() -> Iterator[tuple[str, Model, History]]:
-        for node in panel.tree.nodes:
-            runtime.progress(f"Fitting {name}", len(plan), len(panel.tree.nodes))
+        for node in nodes:
+            runtime.progress(f"Fitting {name}", len(plan), len(nodes))
             record = panel.record(node)
             tuned_on = {d: model.tuning_day(history_for(model, record, d)) for d in days}
             keys = {}
@@ -72,8 +87,8 @@ def tune(runtime: Runtime, panel: Panel, name: str, days: list[date]) -> Plan:
             plan[node] = {day: Tuning(on, keys[on]) for day, on in tuned_on.items()}
 
     for key, fit in runtime.workers.map(_fit, missing_fits()):
-        cache.write(key, fit)
-    runtime.plans[name, *days] = plan
+        with locked():
+            cache.write(key, fit)
     return plan
 
 

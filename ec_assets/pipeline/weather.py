@@ -5,11 +5,14 @@ from datetime import date
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from ec_assets import __version__
-from ec_assets.clock import DAY, Clock
+from ec_assets.clock import DAY, Clock, Grid
 from ec_assets.grid.weather_issues import UNSTAMPED, Chosen, choose_issues
+from ec_assets.models.history import WeatherVariable
 from ec_assets.pipeline.changes import outdated_days
+from ec_assets.pipeline.panel import Panel
 from ec_assets.project import Project
 from ec_assets.sources.files import SourceFile, manifest, read_series
 from ec_assets.store.copies import Series
@@ -34,14 +37,40 @@ def update_weather(project: Project) -> None:
             cutoffs, variables = (due[grid.row + 1], due[grid.row]), {}
             for name, pieces in read_series(project, "weather", files, days[0], days[-1]).items():
                 conflicts = _conflicts(name, pieces, clock) | conflicts
-                columns = zip(*(piece for _, piece in pieces), strict=True)
-                stamps, issued, values = map(np.concatenate, columns)
-                variables[name] = choose_issues(
-                    stamps, issued, values, grid.start, clock.step_seconds, cutoffs
-                )
+                variables[name] = _choose(pieces, grid, clock, cutoffs)
             _write_days(project, days, variables)
         if runs or len(conflicts) != len(known):
             project.store.write_note(_CONFLICTS, {"pairs": list(conflicts.items())})
+
+
+def weather_as_of(
+    project: Project, panel: Panel, first: date, moment: float
+) -> dict[str, WeatherVariable]:
+    """The panel's weather, with the latest issue by `moment` for the days from `first` on."""
+    clock, row = project.clock, (first - panel.first).days
+    last = panel.first + (panel.load.shape[1] - 1) * DAY
+    grid, weather = clock.grid(first, last), dict(panel.weather)
+    moments = np.full(len(grid.start), moment)
+    found = read_series(project, "weather", manifest(project, "weather"), first, last)
+    for name, pieces in found.items():
+        chosen = _choose(pieces, grid, clock, (moments, moments))
+        known = np.isfinite(chosen.value) & (chosen.issued <= moment)
+        value, issued = weather[name].value.copy(), weather[name].issued.copy()
+        value[row:], issued[row:] = grid.fold(np.where(known, chosen.value, np.nan)), -np.inf
+        stamped = known & (chosen.issued != UNSTAMPED)
+        np.maximum.at(issued[row:], (grid.row[stamped], grid.slot[stamped]), chosen.issued[stamped])
+        weather[name] = WeatherVariable(value, issued, value)
+    return weather
+
+
+def _choose(
+    pieces: list[tuple[SourceFile, Series]],
+    grid: Grid,
+    clock: Clock,
+    cutoffs: tuple[NDArray, NDArray],
+) -> Chosen:
+    stamps, issued, values = map(np.concatenate, zip(*(piece for _, piece in pieces), strict=True))
+    return choose_issues(stamps, issued, values, grid.start, clock.step_seconds, cutoffs)
 
 
 def weather_conflicts(project: Project) -> list[str]:

@@ -77,7 +77,7 @@ def encode_days(results: Results, window: Window, timezone: str) -> list[dict[st
             encoded.append(
                 {
                     "date": day.isoformat(),
-                    "times": _wall_times(seconds, timezone),
+                    "times": wall_times(seconds, timezone),
                     "exponents": exponents.tolist(),
                     "packed": _pack(values, exponents),
                 }
@@ -129,7 +129,7 @@ def _pack(values: NDArray, exponents: NDArray[np.int64]) -> str:
     return base64.b64encode(packer.compress(planes.tobytes()) + packer.flush()).decode()
 
 
-def _wall_times(seconds: NDArray[np.int64], timezone: str) -> list[str]:
+def wall_times(seconds: NDArray[np.int64], timezone: str) -> list[str]:
     """On the day of a clock change each time names its offset, which tells the hours apart."""
     stamps = to_stamps(seconds).tz_convert(timezone)
     changes = stamps[0].utcoffset() != stamps[-1].utcoffset()

@@ -15,7 +15,7 @@ from ec_assets.report.curves import FLAGS, PERCENTS, encode_days, plan_window
 from ec_assets.report.results import Results
 
 # Joined in this order into one module, so each sees the names of those before it.
-_SCRIPTS = ("text", "dom", "data", "chart", "fan", "outlook", "accuracy", "inputs", "main")
+_SCRIPTS = ("text", "dom", "data", "chart", "fan", "outlook", "week", "accuracy", "inputs", "main")
 
 
 class Change(NamedTuple):
@@ -40,6 +40,7 @@ class ReportContext:
     children: Mapping[str, Sequence[str]]
     levels: Mapping[str, int]  # 1 for meters
     file_problems: Sequence[str] = field(default_factory=list)
+    week: Mapping[str, Any] | None = None  # the latest rolling issue
     changes: Sequence[Change] = field(default_factory=list)
 
 
@@ -77,6 +78,7 @@ def _page_data(results: Results, context: ReportContext) -> dict[str, Any]:
         ],
         "readings": summaries.readings(results, _metered(results, context), context.timezone),
         "days": [],
+        "week": context.week,
     }
     if not results.days:
         return data

@@ -27,7 +27,7 @@ from ec_assets.store.files import digest, replacing
 
 DAY = timedelta(days=1)
 MIN_INTERVAL = timedelta(minutes=15)
-FORECAST_DAYS = 4  # after today: an older issue still covers tomorrow during a short outage
+FORECAST_DAYS = 8  # after today: an issue of yesterday still covers a rolling forecast's week
 MAX_PAST_DAYS = 90  # the forecast service reaches 92 days back
 HISTORY_LAG = 10 * DAY  # twice the five days by which the reanalysis trails the present
 HISTORY_START = date(1940, 1, 1)

@@ -5,7 +5,7 @@ import os
 import re
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
 from itertools import chain
@@ -24,7 +24,7 @@ from ec_assets.store.files import UNFINISHED, set_aside, stamp, write_bytes
 from ec_assets.store.tables import SCHEMAS, VIEWS
 
 FORMAT_VERSION = 1
-_PARTITION = re.compile(r"\d{4}-\d\d-\d\d(\.[a-z]+)?\.parquet$")
+_PARTITION = re.compile(r"\d{4}-\d\d-\d\d(\.[a-z0-9]+)?\.parquet$")
 
 
 def refuse_newer(path: Path, version: int) -> None:
@@ -63,14 +63,25 @@ class Store:
             lock.release()
 
     def is_busy(self) -> bool:
+        return self.is_under_way("store")
+
+    def is_under_way(self, job: str) -> bool:
         try:
-            with self._lock().acquire(blocking=False):
+            with self._lock(job).acquire(blocking=False):
                 return False
         except Timeout:
             return True
 
-    def _lock(self) -> FileLock:
-        return FileLock(self.folder.with_name(".store.lock"))
+    @contextmanager
+    def announcing(self, job: str) -> Iterator[None]:
+        """Let other runs see that this job is under way, unless one of its kind does already."""
+        with ExitStack() as stack:
+            with suppress(Timeout):
+                stack.enter_context(self._lock(job).acquire(timeout=0.2))
+            yield
+
+    def _lock(self, name: str = "store") -> FileLock:
+        return FileLock(self.folder.with_name(f".{name}.lock"))
 
     def _open(self) -> None:
         header = self.note("format")

@@ -87,9 +87,21 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
     },
 }
 
+_COLUMNS |= {
+    "rolling_forecasts": {"issued_at": _INSTANT, **_COLUMNS["forecasts"]},
+    "rolling_outlook": {"issued_at": _INSTANT, **_COLUMNS["daily_outlook"]},
+    "rolling_scores": {
+        **_FORECAST,
+        **dict.fromkeys(("lead_hours", "ql", "picp_90"), _NUMBER),
+        "steps": pa.int32(),
+    },
+}
+# These are partitioned by the day of `issued_at` in UTC, so that an issue is one file.
+BY_ISSUE = ("rolling_forecasts", "rolling_outlook")
+
 SCHEMAS = {name: pa.schema({"date": pa.date32(), **columns}) for name, columns in _COLUMNS.items()}
 
-ADDED_TABLES = ("notices",)  # a warehouse of an earlier release lacks them
+ADDED_TABLES = ("notices", *BY_ISSUE, "rolling_scores")  # an older warehouse lacks them
 
 VIEWS = {
     "provenance": "SELECT DISTINCT date, model, made_at, version, settings FROM forecasts",

@@ -21,7 +21,7 @@ from ec_assets.store.partitions import (
     naming_damage,
     refuse_newer,
 )
-from ec_assets.store.tables import ADDED_TABLES, SCHEMAS, VIEWS
+from ec_assets.store.tables import ADDED_TABLES, BY_ISSUE, SCHEMAS, VIEWS
 
 Listing = dict[str, dict[date, str]]  # table -> day -> stamp of its files
 
@@ -168,10 +168,13 @@ def _update_table(
     changed = sorted(day for day in days.keys() | mirrored if days.get(day) != mirrored.get(day))
     if outdated := [day for day in changed if day in mirrored]:
         # The range lets DuckDB skip the other years' blocks.
-        among = "date BETWEEN ? AND ? AND date IN (SELECT unnest(?::DATE[]))"
+        among = "{0} BETWEEN ? AND ? AND {0} IN (SELECT unnest(?::DATE[]))".format
+        key = "make_timestamp(epoch_us(issued_at))::DATE" if table in BY_ISSUE else "date"
         values = [outdated[0], outdated[-1], outdated]
-        db.execute(f"DELETE FROM {table} WHERE {among}", values)
-        db.execute(f"DELETE FROM internal.partitions WHERE name = ? AND {among}", [table, *values])
+        db.execute(f"DELETE FROM {table} WHERE {among(key)}", values)
+        db.execute(
+            f"DELETE FROM internal.partitions WHERE name = ? AND {among('date')}", [table, *values]
+        )
     if added := [day for day in changed if day in days]:
         files = store.files(table, added)
         db.execute(

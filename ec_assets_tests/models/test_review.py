@@ -178,7 +178,14 @@ def test_a_cloudburst_an_overcast_day_and_a_heat_record_are_plausible():
 
 @pytest.mark.parametrize(
     ("hours", "delay", "quality"),
-    [(10, 0, "ok"), (8, 0, "stale"), (34, 0, "stale"), (34, 34, "ok"), (99, 34, "stale")],
+    [
+        (10, 0, "ok"),
+        (8, 0, "ok"),
+        (12, 0, "stale"),
+        (34, 0, "stale"),
+        (34, 34, "ok"),
+        (99, 34, "stale"),
+    ],
 )
 def test_readings_are_stale_only_if_they_are_later_than_usual(hours, delay, quality):
     load = LOAD.copy()

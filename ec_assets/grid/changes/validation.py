@@ -1,8 +1,8 @@
 """Declarations that name unknown nodes or contradict each other."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -57,9 +57,10 @@ def check_moves(moves: Sequence[Move]) -> None:
             )
 
 
-def check_names(topology: Topology, limited: Collection[str]) -> None:
+def check_names(topology: Topology, others: Iterable[tuple[str, str]]) -> None:
+    """`others` are the place and the name of nodes that the config names elsewhere."""
     tree = topology.tree
-    for place, name in _named(topology, limited):
+    for place, name in chain(others, _named(topology)):
         if name not in tree.levels:
             raise InputError(f'{place}: unknown node "{name}"; {suggestion(name, tree.nodes)}')
     remainders = set(map(unmetered, tree.children))
@@ -98,8 +99,7 @@ def check_ranges(topology: Topology) -> None:
         bounds[node] = low, high
 
 
-def _named(topology: Topology, limited: Collection[str]) -> Iterator[tuple[str, str]]:
-    yield from ((f"limits.{node}", node) for node in limited)
+def _named(topology: Topology) -> Iterator[tuple[str, str]]:
     yield from ((f"node.{node}", node) for node in topology.settings)
     yield from ((f"node.{new}.continues", old) for new, old in topology.predecessors.items())
     for number, move in enumerate(topology.moves, 1):

@@ -20,7 +20,7 @@ from ec_assets.models.tables import (
 WHOLE_DAY, SINGLE_HOURS, SINGLE_DAY = 2.5, 4.5, 8
 UNSETTLED = 2.4  # from this many, the last days' errors begin to set the spread
 HALF_LIFE = 3
-NOTICE_SHARE, NOTICE_HOURS = 0.2, 3  # a doubt of this share of the load, in this many hours
+NOTICE_SHARE, NOTICE_HOURS = 0.25, 3  # a doubt of this share of the load, in this many hours
 
 
 def caught_up(points: Points, history: History, horizon: Horizon) -> Points:

@@ -17,7 +17,7 @@ from ec_assets.models.tables import HOURS, hourly
 
 HABIT = 2  # like excursions within a year, after which the next is part of the node's ways
 RIVAL_WEIGHT, RIVAL_HALF_LIFE = 0.3, 2  # days
-NOTICE_DAYS = 10
+NOTICE_DAYS = 8
 RESCALED_DAYS = 70  # then the model has learnt the new level, and a rescaled past only misleads
 
 

@@ -25,7 +25,7 @@ function fanBand(steps, x, y, [interval, lower, upper]) {
 function loadRange(steps, bands) {
   const [, lower, upper] = bands[0];
   const [low, high] = extent(
-    steps.flatMap((step) => [step.q[lower], step.q[upper], trusted(step)]),
+    steps.flatMap((step) => [step.q[lower], step.q[upper], step.update?.[5], step.update?.[95], trusted(step)]),
   );
   const near = (limit) => limit > 2 * low - high && limit < 2 * high - low;
   const limits = steps.flatMap((step) => [step.importLimit, step.exportLimit]).filter(near);
@@ -116,6 +116,7 @@ function stepSummary(step) {
   return present([
     html("strong", {}, `${shortDate(step.date)}, ${step.time}`),
     Number.isFinite(step.reading) && entry(`Measured${flag}`, load(step.reading)),
+    Number.isFinite(step.update?.[50]) && entry("Latest update", load(step.update[50])),
     Number.isFinite(step.q[50]) && [
       entry("Median", load(step.q[50])),
       BANDS.toReversed().map(([interval, lower, upper]) =>
@@ -126,11 +127,11 @@ function stepSummary(step) {
 }
 
 /** Lets the pointer and the arrow keys read out a step. */
-function addReadout(chart, steps) {
+function addReadout(id, chart, steps) {
   const { box, x, root } = chart;
   const cursor = rule(0, box.top, 0, box.bottom, "guide");
   const tip = html("div", { class: "tip", role: "status" });
-  const element = $("fan");
+  const element = $(id);
   let current = null;
 
   function point(index) {
@@ -166,8 +167,8 @@ function addReadout(chart, steps) {
   };
 }
 
-function drawFan(steps, description) {
-  const chart = frame("fan", {
+function drawFan(id, steps, description) {
+  const chart = frame(id, {
     height: narrow() ? 290 : 352,
     bottom: 42,
     xRange: [0, steps.length - 1],
@@ -183,6 +184,12 @@ function drawFan(steps, description) {
       across(steps, x, (step) => y(step.q[50])),
       "median",
     ),
+    [5, 50, 95].map((share) =>
+      line(
+        across(steps, x, (step) => y(step.update?.[share])),
+        share === 50 ? "update" : "update edge",
+      ),
+    ),
     line(
       across(steps, x, (step) => y(trusted(step))),
       "measured",
@@ -190,16 +197,17 @@ function drawFan(steps, description) {
     suspectDots(chart, steps),
     limitLines(chart, steps),
   );
-  fill("fan", chart.root);
-  addReadout(chart, steps);
+  fill(id, chart.root);
+  addReadout(id, chart, steps);
 
   const key = (kind, text) =>
     chart.root.querySelector(`.${kind}`) && span(null, html("i", { class: `key ${kind}` }), text);
   fill(
-    "fan-legend",
+    `${id}-legend`,
     key("measured", "Measured"),
     key("median", "Median forecast"),
     BANDS.toReversed().map(([interval]) => key(`band-${interval}`, `${interval}% interval`)),
+    week && key("update", `Update of ${week.issued.slice(11)}, with its 90% interval`),
     key("flagged", "Suspect reading"),
   );
 }
@@ -263,7 +271,8 @@ function showForecast(view) {
   fill("forecast-title", nodes[n].name);
   showFamily(nodes[n]);
   const steps = daysShown(view).flatMap((shown) => stepsOf(shown, n, m));
-  drawFan(steps, `Forecast of ${nodes[n].name} by ${models[m]} for ${longDate(day.date)}`);
+  const description = `Forecast of ${nodes[n].name} by ${models[m]} for ${longDate(day.date)}`;
+  drawFan("fan", withUpdate(steps, nodes[n].name), description);
   fill(
     "fan-facts",
     note

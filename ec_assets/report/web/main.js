@@ -14,6 +14,7 @@ async function change(choice = {}) {
   if (mine !== changes) return; // a later choice overtook this one
   showControls();
   showForecast(view);
+  if (week) showWeek(nodes[view.n].name);
   showAccuracy(view);
   showBandwidths(view);
   document.body.ariaBusy = false;
@@ -77,6 +78,7 @@ function setUpControls() {
 }
 
 setUpQuality();
+if (week) setUpWeek();
 if (latest) {
   await prepare(latest);
   setUpControls();

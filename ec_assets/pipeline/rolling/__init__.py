@@ -1,0 +1,1 @@
+"""Forecasts from any moment: issuing them, keeping a bounded part, and scoring it by lead."""
