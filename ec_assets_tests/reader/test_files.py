@@ -332,8 +332,6 @@ def test_limits(tmp_path, monkeypatch):
         save(tmp_path, b"x" * 3 * limits.MAX_LINE_BYTES, "line.csv"),
         save(tmp_path, row[:-1] + b",1" * limits.MAX_COLUMNS, "wide.csv"),
         save(tmp_path, row * 10**5, "cells.csv"),
-        save(tmp_path, CLEAN + b"\n9999-01-01T00:00Z,1", "year.csv"),
-        save(tmp_path, CLEAN + b"\n1971-01-01T00:00Z,1", "span.csv"),
     ]
     for path in paths:
         assert "limit" in refusal(path, unit="kW")

@@ -53,6 +53,18 @@ def test_strays_are_left_out(tmp_path, strays, own_file):
         assert f'"a" at {stamp:%Y-%m-%d %H:%M}' in warning
 
 
+@pytest.mark.parametrize("line", [1, 400, 10**4])
+@pytest.mark.parametrize("year", [1900, 1970, 1971, 2099, 9999])
+def test_a_row_of_any_year_leaves_its_file_readable_and_its_meter_named(tmp_path, year, line):
+    path = write_project(tmp_path, LOAD["a"].rename("kW")) / "meters/load.csv"
+    lines = path.read_text().splitlines()
+    lines.insert(line, f"{year}-01-01 00:00:00+01:00,7.5")
+    path.rename(path.with_name("trafo_2001.csv")).write_text("\n".join(lines) + "\n")
+    assert_holds(load_of(tmp_path), LOAD["a"].to_frame("trafo_2001"))
+    [warning] = reader_warnings(take_in(tmp_path))
+    assert "left out" in warning and f"{year}-01-01 00:00" in warning
+
+
 def test_a_clock_that_counts_from_1970_is_not_believed_however_long_it_runs(tmp_path):
     write_project(tmp_path, LOAD)
     rows("1970-01-01 01:00", 2000, columns=["a", "unknown"]).to_csv(tmp_path / "meters/reset.csv")

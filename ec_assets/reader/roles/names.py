@@ -11,11 +11,13 @@ import numpy as np
 
 from ec_assets.reader.log import Log, NeedsOption, quote
 from ec_assets.reader.options import MeterOptions, how_to_set
+from ec_assets.reader.readings import Seconds
 from ec_assets.reader.roles.channel import Channel
 from ec_assets.reader.table import Column, Table, cells
 from ec_assets.reader.table.numbers import read_numbers
 from ec_assets.reader.table.words import DIRECTIONS, Phrase, month_number, phrase
 from ec_assets.reader.time.instants import Times
+from ec_assets.reader.time.zones import DAY
 
 _EXTENSIONS = re.compile(r"(\.(csv|tsv|txt|dat|xls[xm]|parquet|pq|gz|zip|bz2|xz))+$", re.I)
 _EDITIONS = re.compile(  # at the end of a name
@@ -137,9 +139,7 @@ class SourceName:
 
     def _after_file(self, one_sided: bool, more_endings: str = "") -> str:
         """The name of the file and its sheet, or else of the folder, without what varies."""
-        wall = self.times.wall[self.times.valid]
-        first, last = np.array([wall.min(), wall.max()], "datetime64[s]").astype("datetime64[M]")
-        months = [(day.year, day.month) for day in np.arange(first, last + 1).tolist()]
+        months = _months(self.times.wall[self.times.valid])
         path, member = self.path.absolute(), PurePosixPath(self.table.member)
         names = (self.table.sheet, member.name, path.name)
         stems = (re.sub(more_endings, "", name) for name in names)
@@ -154,6 +154,15 @@ class SourceName:
         telling = [name for name in (next(filter(_tells, files), ""), sheet) if _tells(name)]
         name = " ".join(telling) or (folder if _tells(folder) else files[-1] or folder) or "meter"
         return name.encode(errors="replace").decode()
+
+
+def _months(wall: Seconds) -> list[tuple[int, int]]:
+    """Each year and month from the first reading to the last. A stray date must not rename it."""
+    wall = np.sort(wall)
+    runs = np.split(wall, np.flatnonzero(np.diff(wall) > 366 * DAY) + 1)
+    runs = [run for run in runs if 10 * len(run) > max(map(len, runs))]
+    first, last = np.array([runs[0][0], runs[-1][-1]], "datetime64[s]").astype("datetime64[M]")
+    return [(day.year, day.month) for day in np.arange(first, last + 1).tolist()]
 
 
 def _without_side(stem: str) -> str:

@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ec_assets.errors import InputError
 from ec_assets.reader import limits
 from ec_assets.reader.log import Log, NeedsOption, quote
 from ec_assets.reader.options import FileOptions, how_to_set, parse_duration
@@ -23,7 +22,6 @@ from ec_assets.reader.time.zones import (
     fits_abbreviation,
     localize,
     seasonal_offsets,
-    show,
     zone_named,
 )
 
@@ -217,25 +215,22 @@ class TimeReader:
         return self.default_zone
 
     def _check(self, times: Times, labels: Labels, filled: Mask) -> None:
-        if not times.valid.all():
-            rows = np.flatnonzero(~times.valid[times.codes] & filled)
-            if len(rows) or not times.valid.any():
-                row = rows[0] if len(rows) else 0
-                example = f"{quote(labels.text(row))} on {self.table.place(row)}"
-                if len(rows) > max(_UNREADABLE_SHARE * filled.sum(), 1) or not times.valid.any():
-                    raise NeedsOption(
-                        f"the time cannot be read in {len(rows):,} rows, such as {example}. Write "
-                        "times like 2024-01-31 13:15, or point to another column.",
-                        "time_column",
-                        "NAME",
-                    )
-                self.log.warn("Rows whose time cannot be read are left out.", len(rows), example)
-        first, last = times.early[times.valid].min(), times.early[times.valid].max()
-        if last - first > limits.MAX_SPAN_YEARS * 365.25 * DAY:
-            raise InputError(
-                f"its dates run from {show(first)} to {show(last)}, which is over the limit of "
-                f"{limits.MAX_SPAN_YEARS} years. Correct or remove the stray rows."
+        if times.valid.all():
+            return
+        rows = np.flatnonzero(~times.valid[times.codes] & filled)
+        row = rows[0] if len(rows) else 0
+        example = f"{quote(labels.text(row))} on {self.table.place(row)}"
+        years = f"the years {limits.YEARS[0]} to {limits.YEARS[-1]}"
+        if len(rows) > max(_UNREADABLE_SHARE * filled.sum(), 1) or not times.valid.any():
+            raise NeedsOption(
+                f"the time cannot be read in {len(rows):,} rows, such as {example}. Write times "
+                f"like 2024-01-31 13:15, within {years}, or point to another column.",
+                "time_column",
+                "NAME",
             )
+        if len(rows):
+            remark = f"Rows whose time cannot be read, or is not in {years}, are left out."
+            self.log.warn(remark, len(rows), example)
 
 
 def _length(start: NDArray, until: Times, by_clock: NDArray) -> NDArray[np.int64]:

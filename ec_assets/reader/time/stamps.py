@@ -148,12 +148,7 @@ def _days(texts: list[str], order: str | None, log: Log) -> NDArray[np.int64]:
     dates = [options.get("") or options.get(order or "") for options in readings]
     if open_:
         _check_not_swapped(texts, readings, dates)
-    for text, day in zip(texts, dates, strict=True):
-        if day and day.year not in limits.YEARS:
-            raise InputError(
-                f"the date {quote(text)} is outside the limit of the years {limits.YEARS[0]} to "
-                f"{limits.YEARS[-1]}. Correct or remove its rows."
-            )
+    dates = [day if day and day.year in limits.YEARS else None for day in dates]
     return np.array([day.toordinal() - _EPOCH if day else NONE for day in dates], np.int64)
 
 
