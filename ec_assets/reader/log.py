@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ec_assets.errors import InputError
 from ec_assets.reader.options import how_to_set
-from ec_assets.reader.readings import Findings, PlanEntry
+from ec_assets.reader.readings import Findings, PlanEntry, SpareColumn
 
 
 class NeedsOption(InputError):
@@ -25,6 +25,9 @@ class Log:
     _warnings: dict[str, tuple[int, str]] = field(default_factory=dict)
     plan: dict[PlanEntry, None] = field(default_factory=dict)
     matched: set[str] = field(default_factory=set)  # the keys of `columns` that were found
+    former_names: dict[str, str] = field(default_factory=dict)  # these three as in `MeterFile`
+    spare: dict[str, SpareColumn] = field(default_factory=dict)
+    overlaps: dict[str, str] = field(default_factory=dict)
 
     # What a new project's settings are drawn from.
     zone: str | None = None  # as the file names it

@@ -47,6 +47,11 @@ class PlanEntry(NamedTuple):
     unit: str = ""
 
 
+class SpareColumn(NamedTuple):
+    key: str  # what the `columns` option calls it
+    reason: str
+
+
 @dataclass(frozen=True)
 class Findings:
     """How a file was read, as sentences for the user."""
@@ -65,6 +70,10 @@ class MeterFile:
     # The name that earlier releases gave a meter in this file, where it was another.
     former_names: dict[str, str] = field(default_factory=dict)
     plan: list[PlanEntry] = field(default_factory=list)
+    # Columns that are no meter of their own here, by the name that they would have as one.
+    spare: dict[str, SpareColumn] = field(default_factory=dict)
+    # Meters that seem to hold the load of others, each with the warning that says so.
+    overlaps: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

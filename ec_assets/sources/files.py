@@ -34,6 +34,9 @@ class SourceFile:
     error: str | None = None
     flows: dict[str, Flow] = field(default_factory=dict)  # by name, where it is not offtake
     former_names: dict[str, str] = field(default_factory=dict)
+    spare: list[str] = field(default_factory=list)  # columns that are meters only if named
+    kept: list[str] = field(default_factory=list)  # those of them that the config named
+    unless_parent: dict[str, str] = field(default_factory=dict)  # warnings, by the meter's name
     as_read: "SourceFile | None" = None  # before it was revised in the light of the other files
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
-from ec_assets.clock import Clock, to_seconds
+from ec_assets.clock import to_seconds
 from ec_assets.errors import InputError
 from ec_assets.grid.weather_issues import UNSTAMPED
 from ec_assets.project import Project
@@ -18,7 +18,7 @@ from ec_assets.reader.readings import Flow, MeterFile
 from ec_assets.sources.discovery import Kind, Options, versions
 from ec_assets.sources.fetch import never_fetched
 from ec_assets.sources.files import MANIFEST, Progress, SourceFile, copies_folder
-from ec_assets.sources.names import KeptNames, with_stored_names
+from ec_assets.sources.names import KeptNames, heeding_parents, keeping, why_kept, with_stored_names
 from ec_assets.sources.netting import warn_of_missing_directions
 from ec_assets.sources.strays import leave_out_strays
 from ec_assets.store.copies import Series, write_copy
@@ -38,7 +38,7 @@ def update_sources(project: Project, kind: Kind, progress: Progress) -> list[Sou
     if kind == "meters":
         files, names = _learn_names(project, files, known, before.get("names"))
         note["names"] = _KEPT_NAMES.dump_python(names, mode="json")
-        files = names.apply(files, project.config)
+        files = [heeding_parents(f, project.config) for f in names.apply(files, project.config)]
     files = warn_of_missing_directions(leave_out_strays(project, kind, files), project.clock)
     note["files"] = MANIFEST.dump_python(files, mode="json", exclude_defaults=True)
     if note != before:
@@ -73,24 +73,33 @@ def _read_changed(
     """Every file there is. One that cannot be read keeps its earlier readings."""
     folder, current = copies_folder(project, kind), versions(project, kind)
     intact = {file.path: file for file in known if not file.copy or (folder / file.copy).exists()}
+    named = project.config.named_nodes
     for done, (path, (version, options)) in enumerate(current.items()):
         name = str(
             path.relative_to(project.folder) if path.is_relative_to(project.folder) else path
         )
         file = intact.get(name, SourceFile(name))
-        if file.seen != version or file.error:
+        if file.seen != version or file.error or named.intersection(file.spare) != set(file.kept):
             progress(f"Reading {kind}", done, len(current))
             try:
-                file = _read(path, options, project.clock, folder, SourceFile(name, version))
+                file = _read(path, options, project, folder, SourceFile(name, version))
             except InputError as error:
                 file = replace(file, seen=version, error=str(error))
         yield file
 
 
-def _read(path: Path, options: Options, clock: Clock, folder: Path, file: SourceFile) -> SourceFile:
-    file = replace(file, modified=path.stat().st_mtime_ns)
+def _read(
+    path: Path, options: Options, project: Project, folder: Path, file: SourceFile
+) -> SourceFile:
+    file, clock = replace(file, modified=path.stat().st_mtime_ns), project.clock
     if isinstance(options, MeterOptions):
         meters = read_meters(path, options, clock.timezone, clock.step_seconds)
+        spare = meters.spare
+        kept = {name: spare[name] for name in sorted(project.config.named_nodes & spare.keys())}
+        if kept:
+            meters = read_meters(path, keeping(options, kept), clock.timezone, clock.step_seconds)
+        doubts = meters.overlaps | {name: why_kept(name, column) for name, column in kept.items()}
+        file = replace(file, spare=list(spare), kept=list(kept), unless_parent=doubts)
         series = {name: Series(r.start, r.end, r.kw) for name, r in meters.meters.items()}
         findings = meters.findings
         file = replace(file, flows=dict(_flows(meters)), former_names=meters.former_names)
@@ -98,7 +107,7 @@ def _read(path: Path, options: Options, clock: Clock, folder: Path, file: Source
         weather = read_weather(path, options, clock.timezone)
         series, findings = dict(_weather_series(weather.table)), weather.findings
     times = [int(time) for one in series.values() if len(one.time) for time in one.time[[0, -1]]]
-    copy = f"{digest(file.path, file.seen)}.parquet"
+    copy = f"{digest(file.path, file.seen, *file.kept)}.parquet"
     blocks = write_copy(folder / copy, series, times)
     return replace(
         file,
@@ -106,7 +115,7 @@ def _read(path: Path, options: Options, clock: Clock, folder: Path, file: Source
         names=list(series),
         blocks=[(n, digest(one, file.flows)) for n, one in blocks] if file.flows else blocks,
         span=(min(times), max(times)) if times else None,
-        warnings=findings.warnings,
+        warnings=list(dict.fromkeys([*findings.warnings, *file.unless_parent.values()])),
     )
 
 

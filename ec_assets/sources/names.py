@@ -2,6 +2,7 @@
 
 The reader names a meter by its id, where earlier releases took a file's name or a header with the
 export's dates in it. If the config or the store has such a former name, the meter keeps it.
+Likewise, a column that the reader would leave out stays a meter if the config names it.
 """
 
 from collections import defaultdict
@@ -12,6 +13,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ec_assets.config import Config
+from ec_assets.reader.options import ColumnSetting, MeterOptions, how_to_set
+from ec_assets.reader.readings import SpareColumn
 from ec_assets.sources.files import SourceFile, read_blocks
 from ec_assets.store.copies import Series
 from ec_assets.store.files import digest
@@ -71,6 +74,27 @@ class KeptNames:
             _with_empty_meters(file, sorted(n for n in lost if self.inherited[n] == file.path))
             for file in files
         ]
+
+
+def keeping(options: MeterOptions, columns: dict[str, SpareColumn]) -> MeterOptions:
+    """With these columns set as meters of these names."""
+    kept = {key: ColumnSetting(role="offtake", meter=name) for name, (key, _) in columns.items()}
+    return options.model_copy(update={"columns": (options.columns or {}) | kept})
+
+
+def why_kept(name: str, column: SpareColumn) -> str:
+    return (
+        f'"{name}" is read as a meter because ec.toml names it, though it {column.reason}. Remove '
+        f"the name there, or confirm it with {how_to_set('columns', f'{column.key}=offtake')}."
+    )
+
+
+def heeding_parents(file: SourceFile, config: Config) -> SourceFile:
+    """A metered parent is meant to hold the load of others, so that draws no warning."""
+    settled = {warning for name, warning in file.unless_parent.items() if name in config.hierarchy}
+    if not settled:
+        return file
+    return file.revised(warnings=[warning for warning in file.warnings if warning not in settled])
 
 
 def with_stored_names(file: SourceFile, stored: SourceFile, folder: Path) -> SourceFile:

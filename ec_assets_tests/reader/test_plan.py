@@ -155,7 +155,6 @@ def test_thin_evidence_draws_a_warning_whose_option_changes_the_plan(tmp_path, n
         {"a": KW, "b": KW * 4},
         {"a": 7 + HOURS, "b": 7 + HOURS},
         {"north": KW, "south": OTHER, "total": KW + OTHER},
-        {"north": KW, "south": OTHER, "substation": (KW + OTHER) * 1.02},
         {"Feeder 11 kV": KW, "KV Nord": OTHER, "Low voltage east": THIRD},
         {"north": KW, "spare": 0},
     ],
@@ -163,6 +162,29 @@ def test_thin_evidence_draws_a_warning_whose_option_changes_the_plan(tmp_path, n
 def test_meters_that_are_merely_alike_stay(tmp_path, columns):
     file = read(table(tmp_path, columns), unit="kW")
     assert list(file.meters) == list(columns) and not file.findings.warnings
+
+
+@pytest.mark.parametrize(
+    ("columns", "whole", "parts"),
+    [
+        ({"north": KW, "south": OTHER, "substation": (KW + OTHER) * 1.02}, "substation", "the sum of 'north', 'south'"),
+        ({"mill": KW, "east": KW + THIRD, "farm": OTHER, "quay": THIRD}, "east", "the sum of 'mill', 'quay'"),
+        ({"ND": 90 + KW, "TSD": 96 + KW + OTHER / 20, "IFA_FLOW": THIRD - 18}, "TSD", "'ND'"),
+    ],
+)  # fmt: skip
+def test_columns_that_overlap_stay_with_a_warning(tmp_path, columns, whole, parts):
+    path = table(tmp_path, columns)
+    file = read(path, unit="kW")
+    (warning,) = file.findings.warnings
+    assert list(file.meters) == list(columns) and f"{whole!r} is nearly {parts}" in warning
+    for option, meters in (
+        ({"column": whole}, {whole}),
+        ({"columns": {whole: "ignored"}}, columns.keys() - {whole}),
+        ({"columns": {whole: "offtake"}}, columns.keys()),
+    ):
+        assert f"--{next(iter(option))} {whole}" in warning
+        file = read(path, unit="kW", **option)
+        assert file.meters.keys() == meters and not file.findings.warnings
 
 
 @pytest.mark.parametrize(

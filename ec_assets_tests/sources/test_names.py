@@ -128,6 +128,38 @@ def test_a_meter_that_was_read_in_parts_keeps_the_name_of_the_first(tmp_path):
     assert_holds(load_of(tmp_path), load.assign(low=load.sum(axis=1), high=float("nan")))
 
 
+PARTS = synthetic_data(meters=["north", "south"])[0].round(3)
+SUM = PARTS.sum(axis=1)
+
+
+@pytest.mark.parametrize(
+    ("load", "name"),
+    [
+        (PARTS.assign(station=SUM), "station"),
+        (PARTS.set_axis(["L1", "L2"], axis=1).assign(hall=SUM), "L2"),
+        (PARTS.assign(Capacity=400.0), "Capacity"),
+    ],
+)
+def test_a_column_is_a_meter_for_as_long_as_the_config_names_it(tmp_path, load, name):
+    assert name not in load_of(write_project(tmp_path, load))
+    config = (tmp_path / "ec.toml").read_text()
+    (tmp_path / "ec.toml").write_text(f'{config}[hierarchy]\ntotal = ["{name}"]')
+    assert_holds(load_of(tmp_path)[name], load[name])
+    assert f'"{name}" is read as a meter because' in reader_warnings(take_in(tmp_path))[-1]
+    (tmp_path / "ec.toml").write_text(config)
+    assert name not in load_of(tmp_path)
+
+
+@pytest.mark.parametrize("losses", [1, 1.03])
+def test_a_metered_parent_keeps_its_readings_and_draws_no_warning(tmp_path, losses):
+    load = PARTS.assign(Ost=SUM * losses)
+    assert "'Ost'" in reader_warnings(take_in(write_project(tmp_path, load)))[0]
+    with (tmp_path / "ec.toml").open("a") as config:
+        config.write('[hierarchy]\nOst = ["north", "south"]')
+    assert_holds(load_of(tmp_path), load)
+    assert not reader_warnings(take_in(tmp_path))
+
+
 @pytest.mark.slow
 def test_a_store_that_the_release_wrote(tmp_path):
     archive = subprocess.run(

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
@@ -32,7 +32,6 @@ class MeterReader:
     default_zone: str | None
     default_step: int | None
     log: Log
-    _former_names: dict[str, str] = field(default_factory=dict, init=False)
 
     def read(self) -> MeterFile:
         with naming(self.path):
@@ -53,12 +52,16 @@ class MeterReader:
                 self.log.warn("The file holds no readings.")
             flows = {name: _flow(one.flow for one in its) for name, its in named.items()}
             former = {} if self.options.meter else self._former(meters)
-            return MeterFile(meters, self.log.findings(), flows, former, list(self.log.plan))
+            log, taken = self.log, {*meters, *former.values()}
+            spare = {name: column for name, column in log.spare.items() if name not in taken}
+            return MeterFile(
+                meters, log.findings(), flows, former, list(log.plan), spare, log.overlaps
+            )
 
     def _former(self, names: Collection[str]) -> dict[str, str]:
         """The former names that meant one meter, and now mean none."""
-        uses = Counter(self._former_names.values())
-        pairs = self._former_names.items()
+        uses = Counter(self.log.former_names.values())
+        pairs = self.log.former_names.items()
         return {
             new: old for new, old in pairs if new in names and old not in names and uses[old] == 1
         }
@@ -69,7 +72,6 @@ class MeterReader:
     def _table(self, table: Table, when: TimeColumns) -> list[Series]:
         options, log = self.options, self.log
         plan = Planner(self.path, table, when, options, log).plan(self.default_zone)
-        self._former_names.update(plan.former_names)
         table.release()
         stated = parse_duration(options.interval or "")
         intervals = Intervals(plan.times, stated, self.default_step, log)

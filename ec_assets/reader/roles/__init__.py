@@ -24,14 +24,14 @@ from ec_assets.reader.roles.by_name import (
     judge_headers,
     judge_kinds,
 )
-from ec_assets.reader.roles.by_numbers import weigh_others, weigh_sums, weigh_turns
+from ec_assets.reader.roles.by_numbers import find_overlaps, weigh_others, weigh_sums, weigh_turns
 from ec_assets.reader.roles.channel import Channel, in_use
 from ec_assets.reader.roles.directions import settle
 from ec_assets.reader.roles.evidence import Sample
 from ec_assets.reader.roles.grouping import group_by_meter
 from ec_assets.reader.roles.keys import find_keys
-from ec_assets.reader.roles.names import SourceName, file_side
-from ec_assets.reader.roles.report import report, report_lost_meter
+from ec_assets.reader.roles.names import SourceName, file_side, spare_columns
+from ec_assets.reader.roles.report import note_overlaps, report, report_lost_meter
 from ec_assets.reader.roles.row_groups import RowGroup, row_groups, row_setting
 from ec_assets.reader.roles.settings import chosen_reading
 from ec_assets.reader.roles.units import check_units, stated_unit
@@ -49,7 +49,6 @@ class Plan:
     values: dict[Column, Floats]
     serial: Column | None  # names the device, so that a change of meter shows
     meters: dict[str, list[tuple[Channel, Rows]]] = field(default_factory=lambda: defaultdict(list))
-    former_names: dict[str, str] = field(default_factory=dict)
 
 
 class Planner:
@@ -86,6 +85,8 @@ class Planner:
                 )
             weigh_others(in_use(its), sample, bool(self.keys.ids or self.keys.kinds), ruled_out)
             self._group(in_use(its), sample, one_id=len(groups) == 1)
+            if not (self.keys.ids or self.keys.kinds):
+                note_overlaps(find_overlaps(in_use(its), sample), log)
             its += [channel.filled_by(s.column) for channel in in_use(its) for s in substitutes]
             channels += its
             for member in members:
@@ -93,6 +94,8 @@ class Planner:
         _check_some_load(channels)
         check_units(in_use(channels), options.unit, log)
         self._name(plan, groups)
+        if not (self.keys.ids or options.column or options.meter):
+            log.spare.update(spare_columns(channels))
         report(table, self.when, self.keys, channels, plan.meters, log)
         return plan
 
@@ -156,7 +159,7 @@ class Planner:
                 plan.meters[name].append((channel, group.rows[channel.cells]))
                 if not channel.rank and not channel.setting.meter:
                     former = (own and group.former_name) or channel.former_meter
-                    plan.former_names.setdefault(name, former or source.former_name)
+                    self.log.former_names.setdefault(name, former or source.former_name)
 
 
 def _check_some_load(channels: list[Channel]) -> None:

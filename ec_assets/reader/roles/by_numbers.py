@@ -1,6 +1,7 @@
 """What the numbers say about which of them are load, in any language."""
 
 import re
+from collections import Counter
 from itertools import combinations, permutations
 
 import numpy as np
@@ -16,6 +17,7 @@ from ec_assets.reader.table.words import DIRECTIONS, MEASURES, phrase
 from ec_assets.reader.time.columns import Side
 
 _NARROW = 16  # channels. Among more, each is a meter, and some are alike by chance.
+_MOST_OVERLAPPING = 64  # channels; a sample is too short to fit each by more others
 
 
 def weigh_sums(channels: list[Channel], sample: Sample, cumulative: bool | None) -> Side | None:
@@ -184,6 +186,22 @@ def _total(channels: list[Channel], sample: Sample) -> None:
             part.ignore(f"is a phase of {quote(total.label)}")
     else:
         total.ignore("is the total of the other columns, and would count twice", sure=False)
+
+
+def find_overlaps(channels: list[Channel], sample: Sample) -> dict[Channel, list[Channel]]:
+    """Meters that seem to hold the load of others, with those others."""
+    if not 1 < len(channels) <= _MOST_OVERLAPPING or len({*map(_stem, channels)}) < 2:
+        return {}
+    counts = Counter(channel.meter for channel in channels)
+    own = [c for c in channels if counts[c.meter] == 1 and c.meter not in (UNNAMED, "total")]
+    own = [c for c in own if 4 * nonzero(sample[c]).sum() > len(sample.hours)]
+    found: dict[Channel, list[Channel]] = {}
+    for n, others in evidence.near_sums(np.array([*map(sample.kw, own)])) if own[1:] else ():
+        whole, parts = own[n], [own[other] for other in others]
+        settled = whole.by_hand or whole.alternative or found.get(parts[0]) == [whole]
+        if not settled and _stem(whole) not in map(_stem, parts):
+            found[whole] = parts
+    return found
 
 
 def _is_channel(channel: Channel) -> bool:

@@ -1,7 +1,7 @@
 """What series of numbers show about each other. All have the shape (times,), with NaN for none."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -145,6 +145,39 @@ def is_total(total: Floats, parts: list[Floats]) -> bool:
     """Up to rounding. A measured parent is not: it has losses."""
     slack = _resolution(total) * (1 + len(parts)) / 2 + 1e-6 * np.nansum(np.abs(total)) / len(total)
     return _equal(total, np.nansum(parts, axis=0), max(slack, _resolution(parts[0])))
+
+
+def near_sums(series: Floats) -> Iterator[tuple[int, list[int]]]:
+    """Each of the series (count, times) that is nearly another, or the sum of some, with those.
+
+    Separate loads may share a day's shape, but not their small ups and downs.
+    """
+    series = series[:, np.isfinite(series).all(axis=0)]
+    if series.shape[1] < 3 * _FEWEST:
+        return
+    moves = np.diff(series)
+    products = moves @ moves.T
+    squares = products.diagonal() + 1e-12
+    # Row n of the inverse holds the weights by which the others fit series n best.
+    inverse = np.linalg.inv(products + np.diag(1e-6 * squares))
+    likeness = products / np.sqrt(squares)
+    np.fill_diagonal(likeness, -np.inf)
+    for n, whole in enumerate(series):
+        fitted = np.flatnonzero(-inverse[n] > inverse[n, n] / 2).tolist()
+        for parts in fitted, [int(likeness[n].argmax())]:
+            if _nearly(whole, series[parts].sum(axis=0), least=1 if len(parts) == 1 else 0.95):
+                yield n, parts
+                break
+
+
+def _nearly(whole: Floats, parts: Floats, least: float) -> bool:
+    """The whole may be a little larger, by losses or by parts that are not in the file."""
+    with np.errstate(all="ignore"):
+        return bool(
+            least <= np.abs(whole).sum() / np.abs(parts).sum() < 1.25
+            and np.corrcoef(whole, parts)[0, 1] > 0.98
+            and np.corrcoef(np.diff(whole), np.diff(parts))[0, 1] > 0.97
+        )
 
 
 def sums_up(coarse: Floats, fine: Floats, running: bool) -> Side | None:

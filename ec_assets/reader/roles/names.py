@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PurePosixPath
@@ -10,9 +10,9 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from ec_assets.reader.log import Log, NeedsOption, quote
-from ec_assets.reader.options import MeterOptions, how_to_set
-from ec_assets.reader.readings import Seconds
-from ec_assets.reader.roles.channel import Channel
+from ec_assets.reader.options import NO_SETTING, MeterOptions, how_to_set
+from ec_assets.reader.readings import Seconds, SpareColumn
+from ec_assets.reader.roles.channel import UNNAMED, Channel
 from ec_assets.reader.table import Column, Table, cells
 from ec_assets.reader.table.numbers import read_numbers
 from ec_assets.reader.table.words import DIRECTIONS, Phrase, month_number, phrase
@@ -97,6 +97,21 @@ def header_name(says: Phrase) -> str:
     if match and (suffix := phrase(match[2] or match[3])).unit and suffix.only("total"):
         return match[1]
     return says.text
+
+
+def spare_columns(channels: list[Channel]) -> Iterator[tuple[str, SpareColumn]]:
+    """Those that are left out or joined to others, but that earlier releases read as meters."""
+    for channel in channels:
+        column = channel.column
+        if channel.used and channel.former_meter in (channel.meter, UNNAMED):
+            continue
+        name = header_name(phrase(column.name))
+        no_load = column.says.foreign_unit or (column.says.has("other") and column.says.known)
+        if name and not (no_load or channel.kind) and column.setting is NO_SETTING:
+            if not channel.used:
+                yield name, SpareColumn(channel.key, channel.reason)
+            elif name == channel.former_meter:
+                yield name, SpareColumn(channel.key, "seems to be one channel of a meter")
 
 
 def file_side(name: str) -> str:

@@ -45,6 +45,8 @@ def report(
             if column.setting.role != role:
                 _check_unread(column, role, table, in_use(channels), log)
     _warn_of_doubts(channels, log)
+    for warning in log.overlaps.values():
+        log.warn(warning)
 
 
 def _reason(column: Column, role: str) -> str:
@@ -86,6 +88,18 @@ def _warn_of_doubts(channels: list[Channel], log: Log) -> None:
         log.warn(
             f"{'Left out' if role == 'ignored' else 'Read as ' + role}: {listing(keys)}, which "
             f"{reason}. If that is wrong, set {fix}; the role {role} confirms it."
+        )
+
+
+def note_overlaps(overlaps: dict[Channel, list[Channel]], log: Log) -> None:
+    for whole, parts in overlaps.items():
+        whole.reason = f"is nearly {'the sum of ' * (len(parts) > 1)}"
+        whole.reason += listing(part.label for part in parts)
+        log.overlaps[whole.meter] = (
+            f"Column {quote(whole.label)} {whole.reason}, so their sum may count load twice. Make "
+            f"it a parent in [hierarchy], or set {how_to_set('columns', f'{whole.key}=ignored')}; "
+            f"the role offtake confirms it. To read it alone, set "
+            f"{how_to_set('column', whole.key)}."
         )
 
 
