@@ -2,6 +2,7 @@
 
 import struct
 from datetime import datetime, timedelta
+from unittest.mock import patch
 
 import openpyxl
 import pytest
@@ -88,6 +89,15 @@ def test_a_cell_in_a_far_corner_is_refused_before_it_fills_the_memory(tmp_path, 
     book.save(tmp_path / "far.xlsx")
     for path in (tmp_path / "far.xlsx", save(tmp_path, xls(CELLS | {(65535, 255): 1}))):
         assert "limit" in refusal(path, timezone=ZONE)
+
+
+def test_small_workbooks_share_a_process_that_a_bad_one_does_not_spoil(tmp_path):
+    path = workbook(tmp_path, {"Data": [["time", "kW"], *([wall(r.start), r.kw] for r in TRUTH)]})
+    for failure in (path, {"sheet": "none"}), (save(tmp_path, xls(CELLS)[:600]), {}):
+        refusal(failure[0], **failure[1])
+        assert_same(only(read(path, timezone=ZONE)), TRUTH)
+        with patch("subprocess.Popen", side_effect=AssertionError):
+            assert_same(only(read(path, timezone=ZONE)), TRUTH)
 
 
 def test_a_sheet_of_notes_does_not_run_into_the_next(tmp_path):

@@ -1,10 +1,12 @@
 """Tables in the sheets of a workbook: .xlsx, .xls, .xlsb or .ods."""
 
 import marshal
+import os
 import subprocess
 import sys
 from collections import deque
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
@@ -21,21 +23,19 @@ from ec_assets.reader.log import Log, NeedsOption, listing, quote
 from ec_assets.reader.table import Preamble, Table, matching
 
 _SCRIPT = str(Path(__file__).with_name("workbook_cells.py"))
+_SMALL_BYTES = 10**6  # after a larger workbook, the script ends to give its memory back
+_idle: dict[tuple[int, int], subprocess.Popen[bytes]] = {}  # by our process and the memory cap
 
 
 def workbook_tables(part: Part, wanted: str | None, log: Log) -> list[Table]:
     with part.open() as stream:
         content = stream.read(limits.MAX_WORKBOOK_BYTES + 1)
     limits.check(len(content), limits.MAX_WORKBOOK_BYTES, "bytes in a workbook")
-    command, pipe = [sys.executable, "-P", _SCRIPT, str(limits.WORKBOOK_MEMORY)], subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe) as script:
-        try:
-            _send(script, content)
-            _send(script, names := _sheets(_receive(script), wanted, log))
-            batches = partial(iter, partial(_receive, script), None)
-            found = {name: list(_tables(chain.from_iterable(batches()), log)) for name in names}
-        finally:
-            script.kill()
+    with _script(reusable=len(content) < _SMALL_BYTES) as script:
+        _send(script, content)
+        _send(script, names := _sheets(_receive(script), wanted, log))
+        batches = partial(iter, partial(_receive, script), None)
+        found = {name: list(_tables(chain.from_iterable(batches()), log)) for name in names}
     used = [name for name, tables in found.items() if tables]
     log.detect(f"Workbook with readings on {listing(used)}.")
     directions = {name: direction_of([name]) for name in used}
@@ -50,6 +50,24 @@ def workbook_tables(part: Part, wanted: str | None, log: Log) -> list[Table]:
         for name in used
         for table in found[name]
     ]
+
+
+@contextmanager
+def _script(reusable: bool) -> Iterator[subprocess.Popen[bytes]]:
+    """It waits for the next workbook, as starting it takes longer than reading a small one."""
+    key, pipe = (os.getpid(), limits.WORKBOOK_MEMORY), subprocess.PIPE
+    script = _idle.pop(key, None)
+    if not script or script.poll() is not None:
+        command = [sys.executable, "-P", _SCRIPT, str(limits.WORKBOOK_MEMORY)]
+        script = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe)
+    waits = False
+    try:
+        yield script
+        waits = reusable and _idle.setdefault(key, script) is script
+    finally:
+        if not waits:
+            with script:
+                script.kill()
 
 
 def _send(script: subprocess.Popen[bytes], message: bytes | list[str]) -> None:

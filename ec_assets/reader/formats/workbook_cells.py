@@ -1,4 +1,4 @@
-"""A script that turns the workbook on its standard input into rows of text.
+"""A script that turns each workbook on its standard input into rows of text.
 
 calamine holds each sheet as a full grid, and ends the process if that does not fit. One cell in a
 far corner is enough, so it runs on its own, with a cap on its memory.
@@ -14,12 +14,16 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 
 def main(memory: int) -> None:
-    """Writes each sheet's name and whether it shows; then, for each name asked for, its rows."""
     with suppress(ImportError, ValueError, OSError):  # not every system has such a cap
         import resource
 
         resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
-    book = CalamineWorkbook.from_filelike(io.BytesIO(marshal.load(sys.stdin.buffer)))
+    while True:  # until the input ends
+        _convert(CalamineWorkbook.from_filelike(io.BytesIO(marshal.load(sys.stdin.buffer))))
+
+
+def _convert(book: CalamineWorkbook) -> None:
+    """Writes each sheet's name and whether it shows; then, for each name asked for, its rows."""
     sheets = (sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet)
     _send({sheet.name: sheet.visible == SheetVisibleEnum.Visible for sheet in sheets})
     for name in marshal.load(sys.stdin.buffer):
