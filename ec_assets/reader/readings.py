@@ -25,7 +25,9 @@ class Readings:
     def of(cls, start: Seconds, end: Seconds, kw: Floats) -> "Readings":
         """Without the intervals whose power is NaN."""
         known = np.isfinite(kw)
-        return cls(start, end, kw) if known.all() else cls(start[known], end[known], kw[known])
+        if np.count_nonzero(known) == len(kw):  # quicker than all(), which tells for many meters
+            return cls(start, end, kw)
+        return cls(start[known], end[known], kw[known])
 
 
 class Series(NamedTuple):

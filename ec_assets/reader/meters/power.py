@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ec_assets.reader.log import Log, NeedsOption, quote
 from ec_assets.reader.meters.netting import net
@@ -27,7 +26,7 @@ class PowerReader:
     cumulative: bool | None  # as the user says
     log: Log
     # Most meters have the same stamps as the one before.
-    _last: tuple[Rows, NDArray[np.int32], Timeline] | None = field(default=None, init=False)
+    _last: tuple[Rows, bytes, Timeline] | None = field(default=None, init=False)
 
     def read(self, meter: str, sources: list[tuple[Channel, Rows]]) -> Readings | None:
         """None if none of the meter's rows has a time, as with a row of totals."""
@@ -52,8 +51,8 @@ class PowerReader:
         if self._last and self._last[0] is rows:
             return self._last[2]
         codes = self.plan.times.codes[rows]
-        if not (self._last and np.array_equal(self._last[1], codes)):
-            self._last = rows, codes, build_timeline(self.plan.times, codes, self.log)
+        if not (self._last and self._last[1] == codes.tobytes()):
+            self._last = rows, codes.tobytes(), build_timeline(self.plan.times, codes, self.log)
         return self._last[2]
 
     def _on_one_timeline(

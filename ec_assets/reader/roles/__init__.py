@@ -119,10 +119,11 @@ class Planner:
         channels = columns
         if self.keys.ids or self.keys.kinds:
             channels = [column.of_kind(*kind) for column in columns for kind in kinds.items()]
+        is_set = bool(self.options.columns)
         for channel in channels:
             if channel.kind in verdicts:
                 channel.ignore(*verdicts[channel.kind])
-            if channel.used or group.setting.role == "ignored":
+            if is_set and (channel.used or group.setting.role == "ignored"):
                 channel.take(merged(channel.column.setting, group.setting))
         for channel in in_use(channels):
             stated = stated_unit(channel, self.table)

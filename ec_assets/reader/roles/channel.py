@@ -47,7 +47,8 @@ class Channel:
         return bool(self.setting.role or self.setting.meter)
 
     def has(self, *tags: str) -> bool:
-        return self.column.says.has(*tags) or (bool(self.kind) and phrase(self.kind).has(*tags))
+        in_header = not self.column.says.tags.isdisjoint(tags)
+        return in_header or (bool(self.kind) and phrase(self.kind).has(*tags))
 
     def of_kind(self, cells: Kind, setting: ColumnSetting) -> "Channel":
         kind = " ".join(cells).strip()

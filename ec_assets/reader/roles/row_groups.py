@@ -1,12 +1,12 @@
 """Sort a table's rows by id and kind."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import pairwise
 
 import numpy as np
+import pyarrow.compute as pc
 
 from ec_assets.reader import limits
 from ec_assets.reader.log import Log, NeedsOption, quote
@@ -61,22 +61,24 @@ def _group(ids: tuple[str, ...], keys: Keys, row: int) -> RowGroup:
 
 
 def row_setting(columns: list[Column], texts: tuple[str, ...]) -> ColumnSetting:
-    pairs = zip(columns, texts, strict=True)
-    settings = [column.row_settings[text] for column, text in pairs if text in column.row_settings]
-    return merged(*settings) if settings else NO_SETTING
+    setting = NO_SETTING
+    for n, column in enumerate(columns):
+        if texts[n] in column.row_settings:
+            setting = merged(setting, column.row_settings[texts[n]])
+    return setting
 
 
 def _id_labels(column: Column, table: Table) -> Labels:
-    labels, texts = column.labels, column.labels.texts[: limits.MAX_METERS].to_pylist()
-    if rounded := next((t for t in texts if re.fullmatch(r"\d[.,]\d+E\+\d+", t)), None):
+    labels = column.labels
+    if rounded := labels.texts.filter(pc.match_substring_regex(labels.texts, r"^\d[.,]\d+E\+\d+$")):
         raise NeedsOption(
             f"a spreadsheet has rounded the ids in column {quote(column.name)} to such as "
-            f"{rounded}, so meters cannot be told apart. Use the export as it was downloaded.",
+            f"{rounded[0]}, so meters cannot be told apart. Use the export as it was downloaded.",
             "columns",
             f"{table.keys[column]}=ignored",
             " if it holds one meter",
         )
-    mostly_blank = "" in texts and (labels.codes == texts.index("")).mean() > 0.5
+    mostly_blank = (labels.codes == labels.texts.index("").as_py()).mean() > 0.5
     return labels.filled_down() if mostly_blank else labels
 
 
@@ -93,5 +95,5 @@ def rows_by_code(labels: Labels) -> Iterator[Rows | None]:
     small = codes.astype(np.uint16) if count <= 2**16 else codes  # which NumPy sorts by radix
     order = np.argsort(small, kind="stable").astype(np.int32)
     ends = np.searchsorted(small[order], np.arange(count, dtype=small.dtype), side="right")
-    for start, end in pairwise([0, *ends]):
+    for start, end in pairwise([0, *ends.tolist()]):
         yield order[start:end] if end > start else None

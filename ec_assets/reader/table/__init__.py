@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ec_assets.reader.log import quote
 from ec_assets.reader.options import NO_SETTING, ColumnSetting
 from ec_assets.reader.table import cells
-from ec_assets.reader.table.words import Phrase, is_obis, phrase
+from ec_assets.reader.table.words import is_obis, phrase
 
 Lines = Sequence[int] | NDArray[np.int64]
 
@@ -78,9 +78,8 @@ class Column:
     setting: ColumnSetting = NO_SETTING
     row_settings: dict[str, ColumnSetting] = field(default_factory=dict)  # by the cell's text
 
-    @cached_property
-    def says(self) -> Phrase:
-        return phrase(self.title or self.name)
+    def __post_init__(self) -> None:
+        self.says = phrase(self.title or self.name)
 
     @property
     def unit(self) -> str | None:
@@ -106,7 +105,7 @@ class Column:
     def numbers_rows(self) -> bool:
         """As pandas and spreadsheets add such a column."""
         says = self.says
-        named = says.only("counter", "id") and (says.has("counter", "id") or not says.text)
+        named = (says.has("counter", "id") or not says.text) and says.only("counter", "id")
         if not (self.first.isdecimal() and (named or says.text == "Unnamed: 0")):
             return False
         return self.counts and len(self.sample) >= min(len(self.cells), 8)

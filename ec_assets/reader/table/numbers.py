@@ -32,14 +32,20 @@ def read_numbers(
     """Each column's values, with NaN where there is none."""
     written = [column for column in columns if not _is_typed(column)]
     marks = _decimal_marks(table, written, stated, log)
-    values = {column: _typed(column) for column in set(columns).difference(written)}
+    blocks = [([column], _typed(column)[None]) for column in columns if _is_typed(column)]
     size = max(10**6 // len(table.lines), 1)  # many short columns are quicker parsed as one
     for mark in set(marks):
         alike = [column for column, its in zip(written, marks, strict=True) if its == mark]
-        for start in range(0, len(alike), size):
-            group = alike[start : start + size]
-            values.update(zip(group, _parse(table, group, mark, log), strict=True))
-    return [_without_sentinels(values[column], table, log) for column in columns]
+        groups = (alike[start : start + size] for start in range(0, len(alike), size))
+        blocks += [(group, _parse(table, group, mark, log)) for group in groups]
+    values: dict[Column, Floats] = {}
+    for group, block in blocks:  # (columns, rows)
+        values.update(zip(group, block, strict=True))
+        low, high = np.fmin.reduce(block, axis=1), np.fmax.reduce(block, axis=1)
+        marked = (low <= _LOW_MARKS[0]) | (high > _LARGEST) | (high[:, None] == _HIGH_MARKS).any(1)
+        for n in np.flatnonzero(marked):
+            values[group[n]] = _without_sentinels(block[n], table, log)
+    return [values[column] for column in columns]
 
 
 def any_value(values: list[Floats]) -> Mask:
@@ -240,9 +246,6 @@ def _report(
 
 
 def _without_sentinels(values: Floats, table: Table, log: Log) -> Floats:
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    if not (low <= _LOW_MARKS[0] or high in _HIGH_MARKS or high > _LARGEST):
-        return values
     marked = np.abs(values) > _LARGEST
     for sign, marks in ((-1, _LOW_MARKS), (1, _HIGH_MARKS)):
         found = np.isin(values, marks)

@@ -77,6 +77,8 @@ class Phrase:
 
     def only(self, *tags: str) -> bool:
         """Whether every word is a filler or has one of these meanings."""
+        if not self.tags:  # as with most meters' names
+            return not self.words
         return all(not word.tags.isdisjoint((*tags, "filler")) for word in self.words)
 
     @property

@@ -34,7 +34,7 @@ class Intervals:
             spans = self._lengths(instants) if lengths is None else lengths
             self._last = instants, *self.around(instants, spans)
         _, start, end = self._last
-        if lengths is None and not self.stated and np.isnan(series[0].sum()):
+        if lengths is None and not self.stated and np.count_nonzero(np.isnan(series[0])):
             known = np.logical_or.reduce([np.isfinite(values) for values in series])
             if np.count_nonzero(known[1:] > known[:-1]) >= _OWN_STEP:
                 return self.around(instants, self._own_lengths(instants, end - start, known))
