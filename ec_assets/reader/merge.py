@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ec_assets.reader.readings import Readings
 
@@ -38,15 +37,8 @@ def merge_readings(files: Sequence[Readings]) -> tuple[Readings, list[Conflict]]
         replaced.append(np.stack([loser, winner])[:, differs])
         kept = np.delete(kept, clash + second_loses)
     loser, winner = np.concatenate(replaced, axis=1)
-    merged = Readings(start[kept], end[kept], kw[kept])
-    return merged, _conflicts(file[loser], file[winner], start[loser])
-
-
-def _conflicts(
-    loser: NDArray[np.int64], winner: NDArray[np.int64], start: NDArray[np.int64]
-) -> list[Conflict]:
     conflicts = []
-    for lost, won in sorted(set(zip(loser.tolist(), winner.tolist(), strict=True))):
-        times = start[(loser == lost) & (winner == won)]
+    for lost, won in np.unique(file[np.c_[loser, winner]], axis=0).tolist():
+        times = start[loser[(file[loser] == lost) & (file[winner] == won)]]
         conflicts.append(Conflict(lost, won, int(times.min()), int(times.max())))
-    return conflicts
+    return Readings(start[kept], end[kept], kw[kept]), conflicts

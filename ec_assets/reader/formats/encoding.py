@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ec_assets.reader import limits
 from ec_assets.reader.formats.containers import NoTable, Part
@@ -27,8 +27,7 @@ _CODE_PAGES = {
 }
 
 
-@dataclass(frozen=True)
-class Encoding:
+class Encoding(NamedTuple):
     name: str
     errors: str = "strict"
 

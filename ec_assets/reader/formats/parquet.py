@@ -44,13 +44,10 @@ def _stamps_as_text(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     """Only the distinct stamps are written out, so that they are read like any others."""
     encoded = pc.dictionary_encode(cells).combine_chunks()
     stamps = encoded.dictionary
+    suffix = ""
     if pa.types.is_timestamp(stamps.type):
-        texts = as_text(
-            pc.round_temporal(stamps.cast(pa.timestamp(stamps.type.unit)), unit="second").cast(
-                pa.timestamp("s")
-            )
-        )
-        texts = pc.binary_join_element_wise(texts, "Z" if stamps.type.tz else "", "")
-    else:
-        texts = as_text(stamps)
+        suffix = "Z" if stamps.type.tz else ""
+        stamps = pc.round_temporal(stamps.cast(pa.timestamp(stamps.type.unit)), unit="second")
+        stamps = stamps.cast(pa.timestamp("s"))
+    texts = pc.binary_join_element_wise(as_text(stamps), suffix, "")
     return pa.chunked_array([pa.DictionaryArray.from_arrays(encoded.indices, texts)])

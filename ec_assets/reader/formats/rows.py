@@ -94,7 +94,8 @@ def begins_table(heading: Heading, between: Sequence[Row]) -> bool:
     headers = [row for row in rows if any(names_time(row, n) for n in range(len(row[:12])))]
     if headers and not _repeats_header(heading, headers[-1]) and not _is_summary(headers[-1]):
         return True
-    return read_preamble([row for row in rows if row not in headers]).contradicts(heading.preamble)
+    facts = read_preamble([row for row in rows if row not in headers])
+    return facts.over(heading.preamble) != heading.preamble
 
 
 def is_clutter(heading: Heading, row: Row, at_end: bool) -> bool:
@@ -143,24 +144,19 @@ class _Body:
         between: list[Numbered] = []
         self._add(next(rows))
         for numbered in rows:
-            row = numbered[1]
-            data = anchor < len(row) and (
-                is_stamp(row[anchor]) or is_stamp(cells.clean(row[anchor]))
-            )
-            if data and not between:
-                self._add(numbered)
-            elif data or len(between) >= HEAD_ROWS // 2:
+            cell = numbered[1][anchor] if anchor < len(numbered[1]) else ""
+            data = is_stamp(cell) or is_stamp(cells.clean(cell))
+            if between and (data or len(between) >= HEAD_ROWS // 2):
                 if begins_table(self.heading, [row for _, row in between]):
                     return [*between, numbered]
                 self._sort_out(between, at_end=False)
-                between = [] if data else [numbered]
-                if data:
-                    self._add(numbered)
+                between = []
+            if data:
+                self._add(numbered)
             else:
                 between.append(numbered)
-        if begins_table(self.heading, [row for _, row in between]) and find_heading(
-            [row for _, row in between]
-        ):
+        last = [row for _, row in between]
+        if begins_table(self.heading, last) and find_heading(last):
             return between
         self._sort_out(between, at_end=True)
         return []

@@ -52,10 +52,7 @@ def _lines(part: Part, encoding: Encoding) -> Iterator[Iterator[str]]:
             yield line.lstrip("\ufeff")
 
     try:
-        with (
-            part.open() as stream,
-            io.TextIOWrapper(stream, encoding.name, encoding.errors) as text,
-        ):
+        with part.open() as stream, io.TextIOWrapper(stream, *encoding) as text:
             yield bounded(text)
     except UnicodeError as error:
         raise NeedsOption(
@@ -123,9 +120,7 @@ def _is_stamp(cell: str) -> bool:
 
 def _unwrapped(line: str) -> str:
     """A spreadsheet that took a whole line for one cell saves it in quotes."""
-    match = (
-        re.fullmatch(r'"((?:[^"]|"")*[\t;,](?:[^"]|"")*)"\s*', line) if line[:1] == '"' else None
-    )
+    match = line[:1] == '"' and re.fullmatch(r'"((?:[^"]|"")*[\t;,](?:[^"]|"")*)"\s*', line)
     return match[1].replace('""', '"') if match else line
 
 

@@ -79,11 +79,8 @@ def judge_headers(channels: list[Channel], bare: bool) -> None:
             _judge_other_name(channel, bare, among_places)
     others = other_quantities([channel.label for channel in in_use(channels)])
     for channel in channels:
-        if (
-            channel.label in others
-            and channel.column.setting is NO_SETTING
-            and not channel.column.unit
-        ):
+        column = channel.column
+        if channel.label in others and column.setting is NO_SETTING and not column.unit:
             channel.ignore(*others[channel.label])
 
 

@@ -95,11 +95,8 @@ def find_keys(
     ids, kinds = keys(named + sorted(rest, key=lambda column: -power.get(column, 0)))
     ids = former_ids if set(ids) == set(former_ids) else ids
     code = max(coded, key=lambda column: len(column.labels.texts), default=None)
-    if (
-        code
-        and _outranks(ids, table)
-        and repeats.count(code, *kinds) >= repeats.count(*ids, *kinds)
-    ):
+    tells_all = code and repeats.count(code, *kinds) >= repeats.count(*ids, *kinds)
+    if code and tells_all and _outranks(ids, table):
         ids = [code]
     if not kinds and not any(column.unit for column in numbers):
         kinds = [column for column in ids if _ends_in_units(column, unit_given)]
@@ -170,12 +167,8 @@ def _ends_in_units(column: Column, unit_given: bool) -> bool:
     said = [phrase(text) for text in column.sample]
     units = bool(said) and not unit_given and all(says.unit for says in said)
     quantities = any(s.has("quantity") for s in said) and any(s.has("power") for s in said)
-    return (
-        units
-        or quantities
-        or any(s.foreign_unit for s in said)
-        or bool(other_quantities(column.sample))
-    )
+    foreign = any(says.foreign_unit for says in said)
+    return units or quantities or foreign or bool(other_quantities(column.sample))
 
 
 def _tells_kind(column: Column) -> bool:

@@ -62,9 +62,9 @@ def _group(ids: tuple[str, ...], keys: Keys, row: int) -> RowGroup:
 
 def row_setting(columns: list[Column], texts: tuple[str, ...]) -> ColumnSetting:
     setting = NO_SETTING
-    for n, column in enumerate(columns):
-        if texts[n] in column.row_settings:
-            setting = merged(setting, column.row_settings[texts[n]])
+    for column, text in zip(columns, texts, strict=True):
+        if text in column.row_settings:
+            setting = merged(setting, column.row_settings[text])
     return setting
 
 

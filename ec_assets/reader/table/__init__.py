@@ -133,19 +133,15 @@ class Column:
     @cached_property
     def sample(self) -> list[str]:
         """Distinct texts from all over the column, other than marks for a missing value."""
-        texts = self.labels.texts if self._few_labels else self._spread()
+        if pa.types.is_dictionary(self.cells.type) or len(self.cells) < 10**6:
+            texts = self.labels.texts
+        else:  # too many to label them all
+            starts = range(0, len(self.cells), len(self.cells) // _SAMPLE)
+            pieces = [self.cells.slice(start, 100).combine_chunks() for start in starts]
+            texts = as_text(pc.unique(pa.concat_arrays(pieces)))
         step = max(len(texts) // _SAMPLE, 1) | 1  # odd, so as not to land on one time of day
         picked = pa.concat_arrays([texts[:8], texts[8::step]]).to_pylist()
         return [text for text in map(cells.clean, picked) if not cells.is_missing(text)]
-
-    @property
-    def _few_labels(self) -> bool:
-        return pa.types.is_dictionary(self.cells.type) or len(self.cells) < 10**6
-
-    def _spread(self) -> pa.Array:
-        starts = range(0, len(self.cells), len(self.cells) // _SAMPLE)
-        pieces = [self.cells.slice(start, 100).combine_chunks() for start in starts]
-        return as_text(pc.unique(pa.concat_arrays(pieces)))
 
 
 @dataclass(frozen=True)
@@ -156,9 +152,6 @@ class Preamble:
     zone: str | None = None
     direction: str | None = None
     local_zone: str | None = None  # as named, even where an offset outranks it
-
-    def contradicts(self, other: "Preamble") -> bool:
-        return self.over(other) != other
 
     def over(self, other: "Preamble") -> "Preamble":
         """These facts, and the other's where these are silent."""

@@ -31,8 +31,9 @@ def read_numbers(
 ) -> list[Floats]:
     """Each column's values, with NaN where there is none."""
     written = [column for column in columns if not _is_typed(column)]
+    typed = [column for column in columns if _is_typed(column)]
     marks = _decimal_marks(table, written, stated, log)
-    blocks = [([column], _typed(column)[None]) for column in columns if _is_typed(column)]
+    blocks = [([c], c.cells.cast(pa.float64(), safe=False).to_numpy()[None]) for c in typed]
     size = max(10**6 // len(table.lines), 1)  # many short columns are quicker parsed as one
     for mark in set(marks):
         alike = [column for column, its in zip(written, marks, strict=True) if its == mark]
@@ -78,10 +79,6 @@ def _is_typed(column: Column) -> bool:
     return pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
 
 
-def _typed(column: Column) -> Floats:
-    return column.cells.cast(pa.float64(), safe=False).to_numpy()
-
-
 def _joined(columns: Sequence[Column]) -> pa.ChunkedArray:
     chunks = [chunk for column in columns for chunk in column.cells.chunks]
     plain = [chunk if chunk.type == pa.string() else chunk.cast(pa.string()) for chunk in chunks]
@@ -108,17 +105,11 @@ def _decimal_marks(table: Table, columns: list[Column], stated: str | None, log:
 
 def _column_mark(table: Table, column: Column, log: Log) -> str:
     texts = _joined([column])
-    proven = _proven_marks(texts)
-    if len(proven) == 2:
-        raise _mixed_marks(table, column)
-    return proven[0] if proven else _likely_mark(table, [column], log)
-
-
-def _mixed_marks(table: Table, column: Column) -> InputError:
-    texts = _joined([column])
+    if len(proven := _proven_marks(texts)) < 2:
+        return proven[0] if proven else _likely_mark(table, [column], log)
     rows = [pc.index(pc.match_substring_regex(texts, _proof(mark)), True).as_py() for mark in ".,"]
-    places = " and ".join(f"{quote(texts[r].as_py())} on {table.place(r)}" for r in rows if r >= 0)
-    return NeedsOption(
+    places = " and ".join(f"{quote(texts[row].as_py())} on {table.place(row)}" for row in rows)
+    raise NeedsOption(
         f"decimal points and decimal commas are mixed: column {quote(column.name)} has {places}.",
         "decimal",
         ",",

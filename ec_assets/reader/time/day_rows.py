@@ -44,18 +44,14 @@ def one_reading_a_row(table: Table, stamp: str | None, log: Log) -> Table:
     first = next(iter(slots))
     name, labels = _clock_labels(first, list(slots.values()))
     clock = pa.DictionaryArray.from_arrays(slot, labels)
-    stacked = pa.chunked_array(
-        [chunk for column in slots for chunk in _same_type(column, first).chunks]
-    )
+    typed = pa.types.is_floating(first.cells.type) or pa.types.is_integer(first.cells.type)
+    kind = pa.float64() if typed else pa.string()
+    stacked = pa.chunked_array([chunk for c in slots for chunk in c.cells.cast(kind).chunks])
     unit = first.says.unit or phrase(first.note).unit
-    kept = [_repeated(column, by_day) for column in table.columns if _describes(column, slots)]
-    columns = [
-        *kept,
-        Column(name, pa.chunked_array([clock]), labels[0]),
-        Column(
-            f"value [{unit}]" if unit else "value", stacked.take(slot * rows + by_day), first.first
-        ),
-    ]
+    name_of_values = f"value [{unit}]" if unit else "value"
+    columns = [_repeated(column, by_day) for column in table.columns if _describes(column, slots)]
+    columns.append(Column(name, pa.chunked_array([clock]), labels[0]))
+    columns.append(Column(name_of_values, stacked.take(slot * rows + by_day), first.first))
     return replace(table, columns=columns, lines=np.asarray(table.lines)[by_day])
 
 
@@ -150,8 +146,3 @@ def _repeated(column: Column, rows: np.ndarray) -> Column:
     labels = column.labels
     encoded = pa.DictionaryArray.from_arrays(labels.codes[rows], labels.texts)
     return Column(column.name, pa.chunked_array([encoded]), column.first, column.note)
-
-
-def _same_type(column: Column, first: Column) -> pa.ChunkedArray:
-    typed = pa.types.is_floating(first.cells.type) or pa.types.is_integer(first.cells.type)
-    return column.cells.cast(pa.float64() if typed else pa.string())

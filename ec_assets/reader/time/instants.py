@@ -62,7 +62,12 @@ class TimeReader:
             span = labels.aligned(stamp_texts(end)) if end else split_ranges(labels)
             times = self._spans(*span) if span else self._points(labels)
         self._check(times, labels, filled)
-        return _without_strays(times, filled)
+        # An empty row at an odd time, such as 15:13:27, must not shorten its neighbour's interval.
+        odd = times.wall % 300 != 0
+        if odd.any() and odd.mean() < 0.5:
+            odd[times.codes[filled]] = False
+            return replace(times, valid=times.valid & ~odd)
+        return times
 
     def as_ends(self, times: Times, filled: Mask) -> Times:
         """Where a register has risen by each row's value at that row's stamp."""
@@ -238,15 +243,6 @@ def _length(start: NDArray, until: Times, by_clock: NDArray) -> NDArray[np.int64
     options = np.stack([until.early - start, until.late - start, by_clock * (by_clock <= 2 * HOUR)])
     shortest = np.where(options > 0, options, -NONE).min(axis=0)
     return np.where(shortest == -NONE, 0, shortest)
-
-
-def _without_strays(times: Times, filled: Mask) -> Times:
-    """An empty row at an odd time, such as 15:13:27, must not shorten its neighbour's interval."""
-    odd = times.wall % 300 != 0
-    if odd.any() and odd.mean() < 0.5:
-        odd[times.codes[filled]] = False
-        return replace(times, valid=times.valid & ~odd)
-    return times
 
 
 def _without_whole_days(clocks: WallTimes, texts: pa.Array) -> WallTimes:

@@ -1,7 +1,5 @@
 """Which pass of the repeated autumn hour a row is of, by its letter or its place in the file."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,26 +9,17 @@ from ec_assets.reader.time.zones import HOUR
 _DISORDER = 0.2  # share of rows that go against the file's direction, beyond which it has none
 
 
-@dataclass(frozen=True)
-class Passes:
-    second: Mask
-    once: Mask  # has no twin, and nothing says which pass it is
-    unknown: Mask
-
-
-def find_passes(wall: Seconds, doubtful: Mask, letters: NDArray, ends: bool) -> Passes:
-    """For one series' rows in the file's order. `ends` says that stamps end their intervals."""
+def find_passes(wall: Seconds, doubtful: Mask, letters: NDArray, ends: bool) -> tuple[Mask, ...]:
+    """Among one series' rows in the file's order: second passes, those without a twin, and those
+    that nothing places. `ends` says that stamps end their intervals."""
     moves = np.diff(wall)
     forward, backward = np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)
     way = -1 if backward > forward else 1
     second, once = (mask[::way] for mask in _by_order(wall[::way], doubtful[::way], ends))
     unlettered = doubtful & (letters < 0)
     shuffled = min(forward, backward) > max(_DISORDER * len(moves), 2)
-    return Passes(
-        second=np.where(unlettered, second, doubtful & (letters == 1)),
-        once=once & unlettered & (not shuffled),
-        unknown=unlettered & shuffled,
-    )
+    second = np.where(unlettered, second, doubtful & (letters == 1))
+    return second, once & unlettered & (not shuffled), unlettered & shuffled
 
 
 def _by_order(wall: Seconds, doubtful: Mask, ends: bool) -> tuple[Mask, Mask]:

@@ -92,11 +92,8 @@ def split_ranges(labels: Labels) -> tuple[Labels, Labels] | None:
         found = [match for text in sample if (match := re.match(pattern, text))]
         if 2 * len(found) <= len(sample):
             continue
-        spaced = (
-            found[0].string[found[0].end("start")]
-            == " "
-            == found[0].string[found[0].start("end") - 1]
-        )
+        joint = found[0].string[found[0].end("start") : found[0].start("end")]
+        spaced = joint[0] == joint[-1] == " "
         if pattern is _TWO_CLOCKS and not spaced and not _ends_follow(found):
             return None  # "00:00-05:00" is an offset
         start, end = (

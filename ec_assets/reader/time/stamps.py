@@ -1,6 +1,7 @@
 """Text to wall-clock times. Dates and times of day are parsed apart, as each has few values."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
@@ -133,10 +134,8 @@ def _readings(text: str) -> dict[str, date]:
     found = {}
     for order, (year, month, day) in options.items():
         century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
-        try:
+        with suppress(ValueError):
             found[order] = date(century + int(year), int(month), int(day))
-        except ValueError:
-            continue
     return found
 
 
@@ -158,11 +157,7 @@ def _check_not_swapped(
     """A spreadsheet in the wrong locale converts the days up to 12, as months, and no others."""
     converted = {text: r[""] for text, r in zip(texts, readings, strict=True) if "" in r}
     left = [day for day, r in zip(dates, readings, strict=True) if day and "" not in r]
-    if (
-        not converted
-        or max(d.day for d in converted.values()) > 12
-        or min(d.day for d in left) < 13
-    ):
+    if not converted or not max(d.day for d in converted.values()) <= 12 < min(d.day for d in left):
         return
     as_read = {(day.year, day.month) for day in converted.values()}
     swapped = {(day.year, day.day) for day in converted.values()}
@@ -192,9 +187,8 @@ def _find_order(dates: dict[str, dict[str, date]], log: Log) -> str:
     example = next(iter(dates))
     fitting = [o for o in _ORDER_NAMES if all(o in options for options in dates.values())]
     if not fitting:
-        return _check_order(
-            dates, max(_ORDER_NAMES, key=lambda o: sum(o in r for r in dates.values()))
-        )
+        commonest = max(_ORDER_NAMES, key=lambda o: sum(o in r for r in dates.values()))
+        return _check_order(dates, commonest)
     days = {order: sorted({r[order].toordinal() for r in dates.values()}) for order in fitting}
     consecutive = [o for o in fitting if len(days[o]) > 1 and np.median(np.diff(days[o])) == 1]
     if len(consecutive) == 1 < len(fitting):
@@ -223,17 +217,12 @@ def _find_order(dates: dict[str, dict[str, date]], log: Log) -> str:
 
 def numeric_stamps(texts: list[str]) -> list[str] | None:
     """Stamps of bare digits written out, or None if they are of no known kind."""
+    filled = [text for text in texts if text]
     for pattern, written in _OTHER_COMPACT.items():
-        if len(digits := [text for text in texts if text]) > 2 and all(
-            map(pattern.fullmatch, digits)
-        ):
+        if len(filled) > 2 and all(map(pattern.fullmatch, filled)):
             return [pattern.sub(written, text) for text in texts]
-    values = np.array(
-        [
-            float(text.replace(",", ".")) if cells.DIGITS.fullmatch(text) else np.nan
-            for text in texts
-        ]
-    )
+    plain = [text.replace(",", ".") if cells.DIGITS.fullmatch(text) else "nan" for text in texts]
+    values = np.array(plain, float)
     known = np.isfinite(values)
     if not known.any():
         return None

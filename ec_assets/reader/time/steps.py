@@ -36,10 +36,7 @@ def steps_between(instants: Seconds, patience: int = 0) -> Seconds | None:
     starts = np.flatnonzero(np.diff(spacing, prepend=0))
     counts = np.diff(starts, append=len(spacing))
     steps = np.full(len(spacing), step)
-    long_enough = counts >= _TO_FINER
-    for start, count in zip(
-        starts[long_enough].tolist(), counts[long_enough].tolist(), strict=True
-    ):
+    for start, count in np.c_[starts, counts][counts >= _TO_FINER].tolist():
         new = int(spacing[start])
         needed = (
             _TO_FINER if new < step or not step else _TO_DOUBLE if new == 2 * step else _TO_COARSER

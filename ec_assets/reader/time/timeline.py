@@ -86,9 +86,10 @@ def build_timeline(times: Times, codes: NDArray[np.int32], log: Log) -> Timeline
     instants, second = times.early[used], np.zeros(len(rows), bool)
     if (doubtful := instants != times.late[used]).any():
         log.detect("The repeated autumn hour is told apart by its letters or the order of rows.")
-        passes = find_passes(times.wall[used], doubtful, times.fold[used], times.side == "end")
-        remarks += [(_ONCE, rows[passes.once]), (_UNORDERED, rows[passes.unknown])]
-        rows, second = rows[~passes.unknown], passes.second[~passes.unknown]
+        ends = times.side == "end"
+        second, once, unknown = find_passes(times.wall[used], doubtful, times.fold[used], ends)
+        remarks += [(_ONCE, rows[once]), (_UNORDERED, rows[unknown])]
+        rows, second = rows[~unknown], second[~unknown]
         used = codes[rows]
         instants = np.where(second, times.late[used], times.early[used])
     lengths = None if times.lengths is None else times.lengths[second.astype(np.intp), used]

@@ -80,9 +80,6 @@ def seasonal_offsets(zone: str) -> Seconds:
 
 
 def offsets_at(instants: Seconds, zone: str) -> Seconds:
-    fixed = parse_offset(zone) if zone.startswith("UTC") else None
-    if fixed is not None:
-        return np.full(len(instants), fixed)
     stamps = pd.DatetimeIndex(instants.astype("datetime64[s]"), tz="UTC")
     return stamps.tz_convert(zone).tz_localize(None).to_numpy().view(np.int64) - instants
 

@@ -85,15 +85,8 @@ def to_celsius(table: Table, column: Column, values: Floats, given: str | None, 
         varied = len(np.unique(values[impossible])) > 3  # not just a logger's placeholder
         if varied or 2 * impossible.sum() > np.isfinite(values).sum():
             low, high = np.nanpercentile(values, [1, 99])
-            likely = (
-                "K"
-                if low > 200
-                else "F"
-                if unit == "°C" and high < 125
-                else "0.1C"
-                if high > 60
-                else "C"
-            )
+            fits = {"K": low > 200, "F": unit == "°C" and high < 125, "0.1C": high > 60}
+            likely = next(filter(fits.get, fits), "C")
             problem = (
                 f"column {quote(column.name)} has {first}, which is no air temperature in {unit}."
             )
