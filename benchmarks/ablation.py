@@ -23,12 +23,19 @@ CASES = [  # none of these days is in the comparison with the peers
     Case("tetouan", "zone_2", "2017-03-01", "2017-06-30"),
     Case("uk_lv10", "lv_04", "2013-07-10", "2013-08-31", ()),
 ]
+
+
+def not_caught_up(points: anchor.Points, *_: object) -> anchor.Points:
+    none = np.zeros((len(points.forecast), 24))
+    return points._replace(doubt=none, change=none)
+
+
 REMOVALS = {
     "seasonal expert": patch.object(anchor, "STYLES", (STYLES[1], STYLES[1])),
     "day-to-day expert": patch.object(anchor, "STYLES", (STYLES[0], STYLES[0])),
     "Huber weights": patch.object(ridge, "HUBER", np.inf),
     "cleaning": patch.object(model, "_cleaned", lambda history: (history.load, history)),
-    "catching up": patch.object(model, "caught_up", lambda points, *_: points),
+    "catching up": patch.object(model, "caught_up", not_caught_up),
     "warning signs": patch.object(
         uncertainty, "fit_exponents", lambda logs, _: np.zeros(logs.shape[1])
     ),

@@ -280,7 +280,7 @@ def _unknown_key(location: tuple[int | str, ...]) -> str:
         Config,
     )
     keys = [field.alias or name for name, field in section.model_fields.items()]
-    if key in Config.model_fields and (section, key) != (NodeSettings, "weather"):
+    if key in Config.model_fields and key not in (*_SECTIONS, "weather"):
         return "unknown key here; move it above the first [table]"
     if close := difflib.get_close_matches(key, keys, 1):
         return f'unknown key; did you mean "{close[0]}"?'

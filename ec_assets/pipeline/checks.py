@@ -40,7 +40,7 @@ def flagged_readings(project: Project, days: list[date]) -> list[str]:
     with project.store.connect(recent, "load") as db:
         flagged = db.execute("""
             SELECT node, flag, count(*), min(timestamp), max(timestamp) FROM load
-            WHERE flag NOT IN ('ok', 'estimated', 'excluded')
+            WHERE flag NOT IN ('ok', 'estimated', 'excluded', 'converted')
             GROUP BY ALL ORDER BY 3 DESC, node, flag
         """).df()
     zone = project.config.timezone

@@ -192,6 +192,10 @@ def finished(tmp_path_factory):
         (move("total", "north", 0), "under one of its own"),
         (move("a", "south", 0, 5) + move("a", "total", 3, 8), f"moves[2]: on {day(3)}"),
         ('[[moves]]\nnode = "a"\nto = "south"', "moves[1].from: is missing; add from = "),
+        (
+            '[[exclude]]\nnode = ["a"]\nfrom = 2023-01-01\nuntil = 2023-01-02',
+            'did you mean "nodes"',
+        ),
         ('[moves]\nnode = "a"', "double brackets"),
         ('[[exclude]]\nnodes = ["z"]\nfrom = 2023-01-01\nuntil = 2023-01-02', "exclude[1].nodes"),
     ],

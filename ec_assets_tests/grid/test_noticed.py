@@ -82,6 +82,13 @@ def test_a_successor_is_recognised_and_the_suggested_lines_settle_it(tmp_path):
     assert set(query(tmp_path, "FROM forecasts WHERE node <> 'b'")["quality"]) == {"ok"}
 
 
+def test_the_new_meter_of_a_metered_parent_is_named_and_not_counted_beside_it(tmp_path):
+    own, after = NORTH + 3 + LOAD["d"] / 50, between(LOAD, 0)
+    said = forecast(tmp_path, LOAD.assign(north=own.mask(after), new=own.where(after)), TREE, 3)
+    assert f'north: It stopped on {day(0)}, and "new" began' in said
+    assert_right(tmp_path, "total", 3, own + SOUTH)
+
+
 @pytest.mark.parametrize("noise", [0, 0.001])
 def test_a_meter_that_is_off_is_named_and_leaves_the_sum(tmp_path, noise):
     dead = noise * np.random.default_rng(0).exponential(size=len(LOAD))

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
+Kind = Literal["replaced", "switched", "unit"]
+
 
 @dataclass(frozen=True)
 class Event:
@@ -14,7 +16,7 @@ class Event:
     unit        its readings are `factor` times what they were
     """
 
-    kind: Literal["replaced", "switched", "unit"]
+    kind: Kind
     meter: str
     start: int
     known: int

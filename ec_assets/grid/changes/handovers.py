@@ -18,7 +18,7 @@ from ec_assets.grid.changes.baseline import (
     running_mean,
     window,
 )
-from ec_assets.grid.changes.events import Event
+from ec_assets.grid.changes.events import Event, Kind
 from ec_assets.grid.changes.topology import Timeline, Topology
 
 WAIT_DAYS = 7  # for a successor; a meter that reads nothing but zero for this long is off
@@ -80,13 +80,15 @@ class Search:
             return  # as in a PV plant's night
         read = np.isfinite(self.values[meter][start : start + steps])
 
-        def proposal(kind: str, after: int, misfit: float, heirs: dict[str, float]) -> _Proposal:
+        def proposal(kind: Kind, after: int, misfit: float, heirs: dict[str, float]) -> _Proposal:
             begin, step = int(self.times[start]), 86400 // self.day
             known, shares = begin + (after + 1) * step, tuple(heirs.items())
-            return known, misfit, Event(kind, meter, begin, known, shares, usual)  # type: ignore[arg-type]
+            return known, misfit, Event(kind, meter, begin, known, shares, usual)
 
         for heir, after, misfit in self._successors(meter, start, missing, usual):
             yield proposal("replaced", after, misfit, {heir: 1.0})
+        if meter in self.topology.tree.children:  # its children stand in for a parent's meter
+            return
         hours = MIN_HOURS if read[0] else MIN_HOURS_IF_SILENT
         if found := self._takers(meter, start, missing[: SWITCH_DAYS * self.day], usual, hours):
             yield proposal("switched", *found)
@@ -170,7 +172,7 @@ class Search:
     def _neighbours(self, meter: str, step: int) -> list[str]:
         """The meters of the largest branch around it that is small enough."""
         found: list[str] = []
-        node = None if meter in self.topology.tree.children else self._parent(meter, step)
+        node = self._parent(meter, step)
         while node and len(self._branches[node]) <= MAX_NEIGHBOURS:
             found, node = self._branches[node], self._parent(node, step)
         return found

@@ -45,12 +45,18 @@ class Topology:
 
     def knowing(self, events: Iterable[Event]) -> "Topology":
         """With each noticed successor that has no place of its own in that of the old meter."""
-        adopted = {
-            event.heirs[0][0]: event.meter
+        links = (
+            (event.heirs[0][0], event.meter)
             for event in events
             if event.kind == "replaced" and not event.declared and event.end is None
+        )
+        # A parent counts on through its children, so its new meter must not count beside it.
+        free = {
+            new: old
+            for new, old in links
+            if new not in self._listed and old not in self.tree.children
         }
-        return replace(self, adopted={n: o for n, o in adopted.items() if n not in self._listed})
+        return replace(self, adopted=free)
 
     def is_metered(self, parent: str) -> bool:
         return unmetered(parent) in self.tree.levels

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ec_assets.models.history import Array, History
-from ec_assets.models.notices import Notice
+from ec_assets.models.notices import Kind, Notice
 
 DAYS = 400
 BAND = 0.02  # of the load's range
@@ -22,7 +22,8 @@ def learnt_bounds(history: History) -> tuple[float, float, list[Notice]]:
     lows, highs = lows[rows], highs[rows]
     span = float(np.quantile(highs, 0.9) - np.quantile(lows, 0.1))
     bounds, notices = [], []
-    for kind, sign, extremes in (("floor", -1, -lows), ("ceiling", 1, highs)):
+    for sign, extremes in (-1, -lows), (1, highs):
+        kind: Kind = "ceiling" if sign > 0 else "floor"
         bound = _edge(extremes, BAND * span)
         if (
             np.isfinite(bound)
@@ -31,7 +32,7 @@ def learnt_bounds(history: History) -> tuple[float, float, list[Notice]]:
         ):
             met = rows[extremes > bound - BAND * span] + history.row - len(load)
             if met[-1] > history.row - FRESH_DAYS:
-                notices.append(Notice(kind, history.date_of(met[0]), None, sign * bound))  # type: ignore[arg-type]
+                notices.append(Notice(kind, history.date_of(met[0]), None, sign * bound))
         else:
             bound = np.inf
         if not (sign * history.load > 0).any() and not _is_approaching(extremes, span):

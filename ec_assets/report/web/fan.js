@@ -5,9 +5,17 @@ const BANDS = [
   [90, 5, 95],
   [50, 25, 75],
 ]; // the interval, and its two quantiles
-const FLAG_WORDS = { stuck: "stuck", zero: "outage", spike: "spike", estimated: "estimated" };
+const FLAG_WORDS = {
+  stuck: "stuck",
+  zero: "outage",
+  spike: "spike",
+  estimated: "estimated",
+  excluded: "excluded",
+  converted: "converted",
+};
+const TRUSTED = ["ok", "estimated", "converted"];
 
-const trusted = (step) => (["ok", "estimated"].includes(step.flag) ? step.reading : NaN);
+const trusted = (step) => (TRUSTED.includes(step.flag) ? step.reading : NaN);
 const suspect = (step) => Number.isFinite(step.reading) && Number.isNaN(trusted(step));
 const across = (steps, x, ...ys) => steps.map((step, i) => [x(i), ...ys.map((y) => y(step))]);
 
