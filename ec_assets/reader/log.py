@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ec_assets.errors import InputError
 from ec_assets.reader.options import how_to_set
-from ec_assets.reader.readings import Findings, PlanEntry, SpareColumn
+from ec_assets.reader.readings import Findings, PlanEntry, Spare
 
 
 class NeedsOption(InputError):
@@ -26,7 +26,7 @@ class Log:
     plan: dict[PlanEntry, None] = field(default_factory=dict)
     matched: set[str] = field(default_factory=set)  # the keys of `columns` that were found
     former_names: dict[str, str] = field(default_factory=dict)  # these three as in `MeterFile`
-    spare: dict[str, SpareColumn] = field(default_factory=dict)
+    spare: dict[str, Spare] = field(default_factory=dict)
     overlaps: dict[str, str] = field(default_factory=dict)
 
     # What a new project's settings are drawn from.

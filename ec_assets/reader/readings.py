@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ec_assets.reader.options import ColumnSetting
+
 Floats = NDArray[np.float64]
 Seconds = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -49,9 +51,11 @@ class PlanEntry(NamedTuple):
     unit: str = ""
 
 
-class SpareColumn(NamedTuple):
-    key: str  # what the `columns` option calls it
-    reason: str
+class Spare(NamedTuple):
+    """A meter that the plan does not have, but could."""
+
+    columns: dict[str, ColumnSetting]  # the option that would give it
+    reason: str  # why the plan does not
 
 
 @dataclass(frozen=True)
@@ -72,8 +76,7 @@ class MeterFile:
     # The name that earlier releases gave a meter in this file, where it was another.
     former_names: dict[str, str] = field(default_factory=dict)
     plan: list[PlanEntry] = field(default_factory=list)
-    # Columns that are no meter of their own here, by the name that they would have as one.
-    spare: dict[str, SpareColumn] = field(default_factory=dict)
+    spare: dict[str, Spare] = field(default_factory=dict)
     # Meters that seem to hold the load of others, each with the warning that says so.
     overlaps: dict[str, str] = field(default_factory=dict)
 

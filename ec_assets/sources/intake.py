@@ -97,8 +97,9 @@ def _read(
         spare = meters.spare
         kept = {name: spare[name] for name in sorted(project.config.named_nodes & spare.keys())}
         if kept:
-            meters = read_meters(path, keeping(options, kept), clock.timezone, clock.step_seconds)
-        doubts = meters.overlaps | {name: why_kept(name, column) for name, column in kept.items()}
+            options = keeping(options, kept.values())
+            meters = read_meters(path, options, clock.timezone, clock.step_seconds)
+        doubts = meters.overlaps | {name: why_kept(name, one) for name, one in kept.items()}
         file = replace(file, spare=list(spare), kept=list(kept), unless_parent=doubts)
         series = {name: Series(r.start, r.end, r.kw) for name, r in meters.meters.items()}
         findings = meters.findings

@@ -6,6 +6,7 @@ Likewise, a column that the reader would leave out stays a meter if the config n
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -13,8 +14,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ec_assets.config import Config
-from ec_assets.reader.options import ColumnSetting, MeterOptions, how_to_set
-from ec_assets.reader.readings import SpareColumn
+from ec_assets.reader.options import MeterOptions, how_to_set
+from ec_assets.reader.readings import Spare
 from ec_assets.sources.files import SourceFile, read_blocks
 from ec_assets.store.copies import Series
 from ec_assets.store.files import digest
@@ -76,16 +77,18 @@ class KeptNames:
         ]
 
 
-def keeping(options: MeterOptions, columns: dict[str, SpareColumn]) -> MeterOptions:
-    """With these columns set as meters of these names."""
-    kept = {key: ColumnSetting(role="offtake", meter=name) for name, (key, _) in columns.items()}
+def keeping(options: MeterOptions, meters: Iterable[Spare]) -> MeterOptions:
+    """With the columns of these meters set by hand."""
+    kept = {key: setting for meter in meters for key, setting in meter.columns.items()}
     return options.model_copy(update={"columns": (options.columns or {}) | kept})
 
 
-def why_kept(name: str, column: SpareColumn) -> str:
+def why_kept(name: str, meter: Spare) -> str:
+    key, setting = next(iter(meter.columns.items()))
     return (
-        f'"{name}" is read as a meter because ec.toml names it, though it {column.reason}. Remove '
-        f"the name there, or confirm it with {how_to_set('columns', f'{column.key}=offtake')}."
+        f'"{name}" is read as a meter because ec.toml names it, though it {meter.reason}. Remove '
+        "the name there, or confirm it with "
+        f"{how_to_set('columns', f'{key}={setting.role},meter:{name}')}."
     )
 
 

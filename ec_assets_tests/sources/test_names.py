@@ -150,6 +150,15 @@ def test_a_column_is_a_meter_for_as_long_as_the_config_names_it(tmp_path, load, 
     assert name not in load_of(tmp_path)
 
 
+def test_tariffs_that_the_config_names_as_meters_stay_apart(tmp_path):
+    by_day = LOAD.index.hour >= 8
+    parts = pd.DataFrame({"1": LOAD * by_day, "2": LOAD * ~by_day})
+    export = parts.add_prefix("delivered_").join((parts / 4).add_prefix("returned_"))
+    assert_holds(load_of(write_project(tmp_path, export)), (0.75 * LOAD).to_frame("load"))
+    write_project(tmp_path, export, tables='[hierarchy]\ntotal = ["1", "2"]')
+    assert_holds(load_of(tmp_path), 0.75 * parts)
+
+
 @pytest.mark.parametrize("losses", [1, 1.03])
 def test_a_metered_parent_keeps_its_readings_and_draws_no_warning(tmp_path, losses):
     load = PARTS.assign(Ost=SUM * losses)

@@ -52,8 +52,8 @@ class MeterReader:
                 self.log.warn("The file holds no readings.")
             flows = {name: _flow(one.flow for one in its) for name, its in named.items()}
             former = {} if self.options.meter else self._former(meters)
-            log, taken = self.log, {*meters, *former.values()}
-            spare = {name: column for name, column in log.spare.items() if name not in taken}
+            log = self.log
+            spare = {name: one for name, one in log.spare.items() if name not in meters}
             return MeterFile(
                 meters, log.findings(), flows, former, list(log.plan), spare, log.overlaps
             )

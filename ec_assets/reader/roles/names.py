@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PurePosixPath
@@ -10,8 +10,8 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from ec_assets.reader.log import Log, NeedsOption, quote
-from ec_assets.reader.options import NO_SETTING, MeterOptions, how_to_set
-from ec_assets.reader.readings import Seconds, SpareColumn
+from ec_assets.reader.options import NO_SETTING, ColumnSetting, MeterOptions, how_to_set
+from ec_assets.reader.readings import Seconds, Spare
 from ec_assets.reader.roles.channel import UNNAMED, Channel
 from ec_assets.reader.table import Column, Table, cells
 from ec_assets.reader.table.numbers import read_numbers
@@ -99,19 +99,23 @@ def header_name(says: Phrase) -> str:
     return says.text
 
 
-def spare_columns(channels: list[Channel]) -> Iterator[tuple[str, SpareColumn]]:
-    """Those that are left out or joined to others, but that earlier releases read as meters."""
-    for channel in channels:
-        column = channel.column
-        if channel.used and channel.former_meter in (channel.meter, UNNAMED):
+def spare_columns(channels: list[Channel]) -> dict[str, Spare]:
+    """Those that are left out or joined to others, by the meter that earlier releases saw."""
+    pairs = {(channel.meter, channel.former_meter) for channel in channels if channel.used}
+    formers = Counter(meter for meter, _ in pairs)
+    found: dict[str, Spare] = {}
+    for channel in (c for c in channels if not c.used or formers[c.meter] > 1):
+        says = channel.column.says
+        no_load = says.foreign_unit or (says.has("other") and says.known)
+        if no_load or channel.kind or channel.column.setting is not NO_SETTING:
             continue
-        name = header_name(phrase(column.name))
-        no_load = column.says.foreign_unit or (column.says.has("other") and column.says.known)
-        if name and not (no_load or channel.kind) and column.setting is NO_SETTING:
-            if not channel.used:
-                yield name, SpareColumn(channel.key, channel.reason)
-            elif name == channel.former_meter:
-                yield name, SpareColumn(channel.key, "seems to be one channel of a meter")
+        reason = "seems to be a part of another" if channel.used else channel.reason
+        own = header_name(phrase(channel.column.name))
+        for name in {own, channel.former_meter} - {UNNAMED}:
+            role = channel.role if channel.used and name != own else "offtake"
+            setting = ColumnSetting(role=role, meter=name)
+            found.setdefault(name, Spare({}, reason)).columns[channel.key] = setting
+    return found
 
 
 def file_side(name: str) -> str:
