@@ -159,12 +159,12 @@ def test_tariffs_that_the_config_names_as_meters_stay_apart(tmp_path):
     assert_holds(load_of(tmp_path), 0.75 * parts)
 
 
-@pytest.mark.parametrize("losses", [1, 1.03])
-def test_a_metered_parent_keeps_its_readings_and_draws_no_warning(tmp_path, losses):
-    load = PARTS.assign(Ost=SUM * losses)
-    assert "'Ost'" in reader_warnings(take_in(write_project(tmp_path, load)))[0]
+@pytest.mark.parametrize(("name", "losses"), [("Ost", 1), ("Ost", 1.03), ("Summe", 1.5)])
+def test_a_metered_parent_keeps_its_readings_and_draws_no_warning(tmp_path, name, losses):
+    load = PARTS.assign(**{name: SUM * losses})
+    assert repr(name) in reader_warnings(take_in(write_project(tmp_path, load)))[0]
     with (tmp_path / "ec.toml").open("a") as config:
-        config.write('[hierarchy]\nOst = ["north", "south"]')
+        config.write(f'[hierarchy]\n{name} = ["north", "south"]')
     assert_holds(load_of(tmp_path), load)
     assert not reader_warnings(take_in(tmp_path))
 

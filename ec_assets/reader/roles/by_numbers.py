@@ -175,13 +175,11 @@ def _total(channels: list[Channel], sample: Sample) -> None:
     total = channels[misfit.argmin()]
     parts = [channel for channel in channels if channel is not total]
     fits = misfit.min() <= 0.2 * np.abs(glance[misfit.argmin()]).sum()
-    if total.label == "total" or any(map(_is_channel, parts)):
+    if not fits or total.label == "total" or any(map(_is_channel, parts)):
         return
-    if not (fits and evidence.is_total(sample[total], [sample[part] for part in parts])):
-        called = [c for c in channels if c.has("total") and c.label != "total"]
-        for channel in called if len(called) < len(channels) else []:
-            channel.doubt("is called a total, but is read as one more meter")
-    elif all(part.has("phase") for part in parts):
+    if not evidence.is_total(sample[total], [sample[part] for part in parts]):
+        return
+    if all(part.has("phase") for part in parts):
         for part in parts:
             part.ignore(f"is a phase of {quote(total.label)}")
     else:
@@ -189,13 +187,14 @@ def _total(channels: list[Channel], sample: Sample) -> None:
 
 
 def find_overlaps(channels: list[Channel], sample: Sample) -> dict[Channel, list[Channel]]:
-    """Meters that seem to hold the load of others, with those others."""
-    if not 1 < len(channels) <= _MOST_OVERLAPPING or len({*map(_stem, channels)}) < 2:
-        return {}
+    """Meters that seem to hold the load of others, with those others if the numbers show them."""
     counts = Counter(channel.meter for channel in channels)
     own = [c for c in channels if counts[c.meter] == 1 and c.meter not in (UNNAMED, "total")]
+    called = [c for c in own if c.has("total") and not c.by_hand]
+    found: dict[Channel, list[Channel]] = {c: [] for c in called if len(own) > max(len(called), 2)}
+    if len(own) > _MOST_OVERLAPPING or len({*map(_stem, own)}) < 2:
+        return found
     own = [c for c in own if 4 * nonzero(sample[c]).sum() > len(sample.hours)]
-    found: dict[Channel, list[Channel]] = {}
     for n, others in evidence.near_sums(np.array([*map(sample.kw, own)])) if own[1:] else ():
         whole, parts = own[n], [own[other] for other in others]
         settled = whole.by_hand or whole.alternative or found.get(parts[0]) == [whole]

@@ -1,7 +1,7 @@
 """What a meter is called, when no column of ids says it. A name must last from file to file."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +12,7 @@ import numpy as np
 from ec_assets.reader.log import Log, NeedsOption, quote
 from ec_assets.reader.options import NO_SETTING, ColumnSetting, MeterOptions, how_to_set
 from ec_assets.reader.readings import Seconds, Spare
-from ec_assets.reader.roles.channel import UNNAMED, Channel
+from ec_assets.reader.roles.channel import UNNAMED, Channel, in_use
 from ec_assets.reader.table import Column, Table, cells
 from ec_assets.reader.table.numbers import read_numbers
 from ec_assets.reader.table.words import DIRECTIONS, Phrase, month_number, phrase
@@ -101,17 +101,20 @@ def header_name(says: Phrase) -> str:
 
 def spare_columns(channels: list[Channel]) -> dict[str, Spare]:
     """Those that are left out or joined to others, by the meter that earlier releases saw."""
-    pairs = {(channel.meter, channel.former_meter) for channel in channels if channel.used}
-    formers = Counter(meter for meter, _ in pairs)
+    formers = defaultdict(list)
+    for channel in in_use(channels):
+        formers[channel.meter].append(channel.former_meter)
     found: dict[str, Spare] = {}
-    for channel in (c for c in channels if not c.used or formers[c.meter] > 1):
+    for channel in (c for c in channels if not c.used or len(formers[c.meter]) > 1):
         says = channel.column.says
         no_load = says.foreign_unit or (says.has("other") and says.known)
         if no_load or channel.kind or channel.column.setting is not NO_SETTING:
             continue
         reason = "seems to be a part of another" if channel.used else channel.reason
         own = header_name(phrase(channel.column.name))
-        for name in {own, channel.former_meter} - {UNNAMED}:
+        apart = not channel.used or len(set(formers[channel.meter])) > 1
+        names = {own, channel.former_meter} if apart else set() if says.nameless else {own}
+        for name in names - {UNNAMED}:
             role = channel.role if channel.used and name != own else "offtake"
             setting = ColumnSetting(role=role, meter=name)
             found.setdefault(name, Spare({}, reason)).columns[channel.key] = setting

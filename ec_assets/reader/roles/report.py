@@ -93,10 +93,10 @@ def _warn_of_doubts(channels: list[Channel], log: Log) -> None:
 
 def note_overlaps(overlaps: dict[Channel, list[Channel]], log: Log) -> None:
     for whole, parts in overlaps.items():
-        whole.reason = f"is nearly {'the sum of ' * (len(parts) > 1)}"
-        whole.reason += listing(part.label for part in parts)
+        others = "the sum of " * (len(parts) > 1) + listing(part.label for part in parts)
+        whole.reason = f"is nearly {others}" if parts else "is called a total"
         log.overlaps[whole.meter] = (
-            f"Column {quote(whole.label)} {whole.reason}, so their sum may count load twice. Make "
+            f"Column {quote(whole.label)} {whole.reason}, so load may be counted twice. Make "
             f"it a parent in [hierarchy], or set {how_to_set('columns', f'{whole.key}=ignored')}; "
             f"the role offtake confirms it. To read it alone, set "
             f"{how_to_set('column', whole.key)}."
