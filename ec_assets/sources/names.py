@@ -94,7 +94,9 @@ def why_kept(name: str, meter: Spare) -> str:
 
 def heeding_parents(file: SourceFile, config: Config) -> SourceFile:
     """A metered parent is meant to hold the load of others, so that draws no warning."""
-    settled = {warning for name, warning in file.unless_parent.items() if name in config.hierarchy}
+    former = {own.continues for node, own in config.node.items() if node in config.hierarchy}
+    parents = former.union(config.hierarchy)
+    settled = {warning for name, warning in file.unless_parent.items() if name in parents}
     if not settled:
         return file
     return file.revised(warnings=[warning for warning in file.warnings if warning not in settled])
