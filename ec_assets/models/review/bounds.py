@@ -47,7 +47,9 @@ def _edge(highs: Array, band: float) -> float:
     for edge in ordered[: 1 + len(highs) // 100]:
         nearest = np.count_nonzero((highs <= edge) & (highs > edge - band))
         next_ = np.count_nonzero((highs <= edge - band) & (highs > edge - 2 * band))
-        if nearest >= max(MIN_DAYS, 1.5 * next_) and highs[-FRESH_DAYS:].max() <= edge:
+        # A season's extremes crowd together too, but only a bound is met all but exactly.
+        exact = np.count_nonzero((highs <= edge) & (highs > edge - band / 4)) >= MIN_DAYS * 2 / 3
+        if exact and nearest >= max(MIN_DAYS, 1.5 * next_) and highs[-FRESH_DAYS:].max() <= edge:
             return float(edge)
     return np.inf
 
