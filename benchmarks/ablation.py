@@ -13,7 +13,7 @@ from ec_assets.evaluation.metrics import quantile_loss
 from ec_assets.models.auto import AutoModel, anchor, copula, model, ridge, uncertainty
 from ec_assets.models.auto.experts import STYLES
 from ec_assets.models.forecasting import forecast_days
-from ec_assets.models.history import Record
+from ec_assets.models.history import NodeData
 
 CASES = [  # none of these days is in the comparison with the peers
     Case("gefcom2012", "total", "2005-02-01", "2005-05-31"),
@@ -47,13 +47,13 @@ REMOVALS = {
 }
 
 
-def losses(records: dict[Case, Record]) -> pd.Series:
-    def loss(case: Case, record: Record) -> float:
-        forecasts = forecast_days(AutoModel(), record, case.days())
+def losses(data: dict[Case, NodeData]) -> pd.Series:
+    def loss(case: Case, node_data: NodeData) -> float:
+        forecasts = forecast_days(AutoModel(), node_data, case.days())
         quantiles = np.concatenate([forecast.quantiles for forecast in forecasts])
-        return float(quantile_loss(quantiles, outcomes(record, case.days()).ravel()))
+        return float(quantile_loss(quantiles, outcomes(node_data, case.days()).ravel()))
 
-    return pd.Series({case.name: loss(case, record) for case, record in records.items()})
+    return pd.Series({case.name: loss(case, node_data) for case, node_data in data.items()})
 
 
 def main() -> None:
@@ -61,11 +61,11 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds the data sets' projects")
     folder = parser.parse_args().data
     threadpool_limits(1)
-    records = {case: case.record(folder) for case in CASES}
-    whole, ratios = losses(records), {}
+    data = {case: case.node_data(folder) for case in CASES}
+    whole, ratios = losses(data), {}
     for part, removal in REMOVALS.items():
         with removal:
-            ratios[part] = losses(records) / whole
+            ratios[part] = losses(data) / whole
     table = pd.DataFrame(ratios).T
     table["geometric mean"] = np.exp(np.log(table).mean(axis=1))
     print("Change of loss without each part, in percent")

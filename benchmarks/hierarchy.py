@@ -20,9 +20,9 @@ from ec_assets.evaluation.metrics import quantile_loss, variogram_score
 from ec_assets.grid.joint.aggregation import sum_up
 from ec_assets.grid.joint.reconciliation import reconcile
 from ec_assets.grid.joint.sampling import sample_quantiles
-from ec_assets.pipeline.joint import periods
-from ec_assets.pipeline.panel import read_steps
-from ec_assets.pipeline.runtime import Runtime
+from ec_assets.pipeline.common.grid_data import read_steps
+from ec_assets.pipeline.common.joint import periods
+from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.project import Project
 
 RANGES = {
@@ -77,13 +77,13 @@ def against_shrunk_mint(folder: Path, first: str, last: str) -> None:
     """Our reconciliation, and every path projected by MinT with Schäfer-Strimmer shrinkage."""
     days, losses = days_between(date.fromisoformat(first), date.fromisoformat(last)), []
     with Runtime(project := Project.find(folder)) as runtime:
-        panel, _ = next(runtime.panel(days).eras(days))
-        nodes, leaves = panel.tree.nodes, len(panel.tree.leaves)
-        summing = sum_up(panel.tree, np.eye(len(nodes), leaves))
-        for period in periods(runtime, panel, "ec-auto", days):
+        grid_data, _ = next(runtime.grid_data(days).eras(days))
+        nodes, leaves = grid_data.tree.nodes, len(grid_data.tree.leaves)
+        summing = sum_up(grid_data.tree, np.eye(len(nodes), leaves))
+        for period in periods(runtime, grid_data, "ec-auto", days):
             errors = pd.DataFrame(period.errors.reshape(len(nodes), -1).T)
             between = errors.corr().to_numpy() - np.eye(len(nodes))
-            error_days = errors.count().max() / panel.clock.slots
+            error_days = errors.count().max() / grid_data.clock.slots
             noise = (((1 - between**2) ** 2).sum() - len(nodes)) / error_days
             shrinkage = min(noise / (between**2).sum(), 1)
             correlation, ranks = np.eye(len(nodes)) + (1 - shrinkage) * between, period.ranks()
@@ -93,7 +93,7 @@ def against_shrunk_mint(folder: Path, first: str, last: str) -> None:
                 weighted = np.linalg.solve(correlation, summing / spread) / spread
                 to_leaves = np.linalg.solve(summing.T @ weighted, weighted.mT)
                 mint = (summing @ to_leaves @ samples.swapaxes(0, 1)).swapaxes(0, 1)
-                ours, _ = reconcile(panel.tree, samples, forecast.mean)
+                ours, _ = reconcile(grid_data.tree, samples, forecast.mean)
                 load = project.store.path("load", forecast.day)
                 [outcome] = read_steps(load, forecast.grid, "node", nodes, ["value"])
                 both = sample_quantiles(np.stack([ours, mint]))

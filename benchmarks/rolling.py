@@ -15,7 +15,7 @@ from ec_assets.clock import DAY
 from ec_assets.evaluation.metrics import picp, quantile_loss
 from ec_assets.models.auto import AutoModel
 from ec_assets.models.forecasting import forecast_days, history_for, try_fit
-from ec_assets.models.history import Record
+from ec_assets.models.history import NodeData
 from ec_assets.models.rolling.issuing import Issue, issue_from
 from ec_assets.models.rolling.model import RollingModel
 from ec_assets.moments import MAX_HORIZON
@@ -24,19 +24,19 @@ LEADS = {"1 h": (0, 1), "6 h": (5, 6)} | {f"day {n}": (24 * n - 24, 24 * n) for 
 
 
 def issued(
-    record: Record, moments: Iterable[datetime]
+    node_data: NodeData, moments: Iterable[datetime]
 ) -> Iterator[tuple[Issue, np.ndarray, np.ndarray]]:
     """Each issue with its steps' positions in the record, and their quantiles."""
     model, fits = RollingModel(), {}
     for moment in moments:
-        issue = Issue(record.clock, moment, MAX_HORIZON)
-        day = model.tuning_day(history_for(model, record, issue.day_ahead))
+        issue = Issue(node_data.clock, moment, MAX_HORIZON)
+        day = model.tuning_day(history_for(model, node_data, issue.day_ahead))
         if day not in fits:
-            fits[day] = try_fit(model, history_for(model, record, day))
+            fits[day] = try_fit(model, history_for(model, node_data, day))
         slots = {day: issue.steps(day).slot for day in issue.days}
-        forecasts = zip(slots.values(), issue_from(model, fits[day], record, issue), strict=True)
+        forecasts = zip(slots.values(), issue_from(model, fits[day], node_data, issue), strict=True)
         positions = [
-            (day - record.first_day).days * record.clock.slots + slots[day] for day in slots
+            (day - node_data.first_day).days * node_data.clock.slots + slots[day] for day in slots
         ]
         yield (
             issue,
@@ -47,17 +47,17 @@ def issued(
 
 def by_lead(case: Case, folder: Path, hours: int) -> pd.Series:
     """Issues `hours` apart. "next hour" and "at cutoff" are losses relative to the day-ahead's."""
-    record, days = case.record(folder, days_after=9), case.days(1)
-    slots, outcome = record.clock.slots, record.load.ravel()
+    node_data, days = case.node_data(folder, days_after=9), case.days(1)
+    slots, outcome = node_data.clock.slots, node_data.load.ravel()
     day_ahead = np.full((outcome.size, 99), np.nan)
-    first = (days[0] - record.first_day).days * slots
+    first = (days[0] - node_data.first_day).days * slots
     day_ahead[first : first + len(days) * slots] = np.concatenate(
-        [one.quantiles for one in forecast_days(AutoModel(), record, days)]
+        [one.quantiles for one in forecast_days(AutoModel(), node_data, days)]
     )
-    start = datetime.fromtimestamp(record.clock.grid(days[0]).start[0], UTC)
+    start = datetime.fromtimestamp(node_data.clock.grid(days[0]).start[0], UTC)
     moments = (start + timedelta(hours=n) for n in range(0, 24 * len(days) - 2, hours))
     _, positions, quantiles = (
-        np.array(part) for part in zip(*issued(record, moments), strict=True)
+        np.array(part) for part in zip(*issued(node_data, moments), strict=True)
     )
     result = {}
     for name, (begin, end) in LEADS.items():
@@ -68,8 +68,8 @@ def by_lead(case: Case, folder: Path, hours: int) -> pd.Series:
             ratio = quantile_loss(forecast, outcome[at]) / quantile_loss(day_ahead[at], outcome[at])
 
     losses = []
-    for issue, at, forecast in issued(record, map(record.clock.cutoff, days[::9])):
-        tomorrow = at // slots == (issue.today + DAY - record.first_day).days
+    for issue, at, forecast in issued(node_data, map(node_data.clock.cutoff, days[::9])):
+        tomorrow = at // slots == (issue.today + DAY - node_data.first_day).days
         at = at[tomorrow]
         losses.append([quantile_loss(q, outcome[at]) for q in (forecast[tomorrow], day_ahead[at])])
     rolling, standard = np.nansum(losses, axis=0)

@@ -31,8 +31,8 @@ AGGREGATE = """
 import sys
 from datetime import date
 from pathlib import Path
-from ec_assets.pipeline.aggregates import write_aggregates
-from ec_assets.pipeline.runtime import Runtime
+from ec_assets.pipeline.hierarchy_aggregates import write_aggregates
+from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.project import Project
 with Runtime(Project.find(Path(sys.argv[1]))) as runtime, runtime.writing():
     write_aggregates(runtime, [date.fromisoformat(sys.argv[2])])

@@ -22,7 +22,7 @@ from ec_assets.models.forecasting import (
 from ec_assets.models.rolling.issuing import Issue, issue_from
 from ec_assets.models.rolling.model import RollingModel
 from ec_assets.moments import parse_as_of, parse_horizon
-from ec_assets.series import record_from_series, record_span
+from ec_assets.series import node_data_from_series, span_needed
 
 
 def forecast(
@@ -75,9 +75,9 @@ def forecast(
         raise InputError(f"last, {last}, is before day, {day}; swap them")
     measured = load.dropna().index.tz_convert(clock.timezone)
     check_within_data(days, measured[0].date(), measured[-1].date(), "load")
-    span = record_span(days[0], days[-1], forecaster.lookback_days)
-    record = record_from_series(load, weather, clock, span, holidays, settings.extra_holidays)
-    forecasts = forecast_days(forecaster, record, days, seed=(str(load.name), name))
+    span = span_needed(days[0], days[-1], forecaster.lookback_days)
+    node_data = node_data_from_series(load, weather, clock, span, holidays, settings.extra_holidays)
+    forecasts = forecast_days(forecaster, node_data, days, seed=(str(load.name), name))
     return _table(clock, map(clock.grid, days), forecasts)
 
 
@@ -113,11 +113,11 @@ def forecast_from(
     )
     measured = load.dropna().index.tz_convert(clock.timezone)
     check_within_data([issue.today], measured[0].date(), measured[-1].date(), "load")
-    span = record_span(issue.today, issue.days[-1] + DAY, model.lookback_days)
-    record = record_from_series(load, weather, clock, span, holidays, settings.extra_holidays)
-    tuning_day = model.tuning_day(history_for(model, record, issue.day_ahead))
-    fit = try_fit(model, history_for(model, record, tuning_day))
-    return _table(clock, map(issue.steps, issue.days), issue_from(model, fit, record, issue))
+    span = span_needed(issue.today, issue.days[-1] + DAY, model.lookback_days)
+    node_data = node_data_from_series(load, weather, clock, span, holidays, settings.extra_holidays)
+    tuning_day = model.tuning_day(history_for(model, node_data, issue.day_ahead))
+    fit = try_fit(model, history_for(model, node_data, tuning_day))
+    return _table(clock, map(issue.steps, issue.days), issue_from(model, fit, node_data, issue))
 
 
 def _prepared(

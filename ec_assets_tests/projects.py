@@ -14,7 +14,7 @@ import pandas as pd
 from dagster import DagsterInstance
 
 from ec_assets.cli import main
-from ec_assets.store.tables import SCHEMAS
+from ec_assets.store.schemas import SCHEMAS
 
 ZONE = "Europe/Zurich"
 COMMAND = [sys.executable, "-m", "ec_assets.cli"]

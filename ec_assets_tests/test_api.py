@@ -43,6 +43,6 @@ def test_bad_arguments(load, arguments, message):
 
 
 def test_the_library_does_not_import_dagster():
-    modules = "ec_assets.api, ec_assets.grid.joint.reconciliation, ec_assets.pipeline.aggregates"
+    modules = "ec_assets.api, ec_assets.pipeline.hierarchy_aggregates"
     check = f"import sys, {modules}; sys.exit('dagster' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0

@@ -17,28 +17,28 @@ from benchmarks.peers.with_lightgbm import lightgbm_days
 from benchmarks.peers.with_openstef import openstef_days
 from ec_assets.evaluation.metrics import picp, quantile_loss
 from ec_assets.models.forecasting import forecast_days
-from ec_assets.models.history import Array, Record
+from ec_assets.models.history import Array, NodeData
 from ec_assets.models.registry import build_model
 
 PEERS = ["lightgbm", "lightgbm-relative", "openstef-xgboost", "openstef-gblinear"]
 MODELS = ["ec-auto", *PEERS, "ec-ise", "qr", "naive"]
 
 
-def backtest(model: str, case: Case, record: Record, days: list[date]) -> Iterable[Array]:
+def backtest(model: str, case: Case, node_data: NodeData, days: list[date]) -> Iterable[Array]:
     if model.startswith("lightgbm"):
-        return lightgbm_days(record, days, relative=model == "lightgbm-relative")
+        return lightgbm_days(node_data, days, relative=model == "lightgbm-relative")
     if model.startswith("openstef-"):
-        return openstef_days(model.removeprefix("openstef-"), case.data, record, days)
-    forecasts = forecast_days(build_model(model, record.clock.step), record, days)
+        return openstef_days(model.removeprefix("openstef-"), case.data, node_data, days)
+    forecasts = forecast_days(build_model(model, node_data.clock.step), node_data, days)
     return (forecast.quantiles for forecast in forecasts)
 
 
-def measure(model: str, case: Case, record: Record, every: int) -> dict[str, object]:
+def measure(model: str, case: Case, node_data: NodeData, every: int) -> dict[str, object]:
     days = case.days(every)
     cpu, wall = time.process_time(), time.perf_counter()
-    quantiles = np.concatenate(list(backtest(model, case, record, days)))
+    quantiles = np.concatenate(list(backtest(model, case, node_data, days)))
     cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
-    outcome = outcomes(record, days).ravel()
+    outcome = outcomes(node_data, days).ravel()
     return {
         "series": case.name,
         "model": model,
@@ -76,10 +76,10 @@ def main() -> None:
     kept = options.results and options.results.exists()
     results = pd.read_csv(options.results) if kept else pd.DataFrame()
     for case in cases:
-        record = case.record(options.data)
+        node_data = case.node_data(options.data)
         for model in options.models:
             results = pd.concat(
-                [results, pd.DataFrame([measure(model, case, record, options.every)])]
+                [results, pd.DataFrame([measure(model, case, node_data, options.every)])]
             )
             results = results.drop_duplicates(["series", "model", "every"], keep="last")
             if options.results:

@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from ec_assets.clock import DAY, Clock, days_between
-from ec_assets.models.history import Array, Record
-from ec_assets.series import record_from_series, record_span
+from ec_assets.models.history import Array, NodeData
+from ec_assets.series import node_data_from_series, span_needed
 
 LOOKBACK_DAYS = 1100
 
@@ -29,7 +29,7 @@ class Case:
     def days(self, every: int = 3) -> list[date]:
         return days_between(date.fromisoformat(self.first), date.fromisoformat(self.last))[::every]
 
-    def record(self, folder: Path, days_after: int = 0) -> Record:
+    def node_data(self, folder: Path, days_after: int = 0) -> NodeData:
         project = folder / self.data
         config = tomllib.loads((project / "ec.toml").read_text())
         load = read_table(project / "meters" / "load.csv")
@@ -39,11 +39,11 @@ class Case:
             load["net"] = load["substation"] - load["solar"]
         weather = read_table(project / "weather" / "weather.csv") if self.weather else None
         days = self.days(every=1)
-        return record_from_series(
+        return node_data_from_series(
             load[self.node],
             None if weather is None else weather[list(self.weather)],
             Clock(config["timezone"], pd.Timedelta(config["step"]).to_pytimedelta()),
-            record_span(days[0], days[-1] + days_after * DAY, LOOKBACK_DAYS),
+            span_needed(days[0], days[-1] + days_after * DAY, LOOKBACK_DAYS),
             config["holidays"],
         )
 
@@ -53,12 +53,12 @@ def read_table(file: Path) -> pd.DataFrame:
     return table.set_axis(pd.to_datetime(table.index, utc=True, format="ISO8601"))
 
 
-def rows_of(record: Record, days: list[date]) -> list[int]:
-    return [(day - record.calendar["date"].iat[0]).days for day in days]
+def rows_of(node_data: NodeData, days: list[date]) -> list[int]:
+    return [(day - node_data.calendar["date"].iat[0]).days for day in days]
 
 
-def outcomes(record: Record, days: list[date]) -> Array:
-    return record.load[rows_of(record, days)]
+def outcomes(node_data: NodeData, days: list[date]) -> Array:
+    return node_data.load[rows_of(node_data, days)]
 
 
 SUN = ("irradiance", "temperature")

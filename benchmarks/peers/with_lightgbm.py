@@ -9,17 +9,17 @@ import pandas as pd
 
 from benchmarks.peers.cases import LOOKBACK_DAYS
 from benchmarks.peers.quantiles import PEER_LEVELS, REFIT_DAYS, all_levels
-from ec_assets.models.history import Array, History, Record
+from ec_assets.models.history import Array, History, NodeData
 
 SETTINGS = {"objective": "quantile", "learning_rate": 0.07, "num_threads": 1, "verbose": -1}
 TREES = 200
 
 
-def lightgbm_days(record: Record, days: list[date], relative: bool) -> Iterator[Array]:
+def lightgbm_days(node_data: NodeData, days: list[date], relative: bool) -> Iterator[Array]:
     """Trees cannot leave the range they were trained on, which a `relative` target helps with."""
     fitted = date.min
     for day in days:
-        history = record.view(day, LOOKBACK_DAYS)
+        history = node_data.view(day, LOOKBACK_DAYS)
         base, inputs = _inputs(history, relative)
         if (day - fitted).days >= REFIT_DAYS:
             fitted, models = day, _train(inputs, history.load - base)

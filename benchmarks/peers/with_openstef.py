@@ -14,7 +14,7 @@ from openstef_models.presets.forecasting_workflow import (
 
 from benchmarks.peers.quantiles import PEER_LEVELS, REFIT_DAYS, all_levels
 from ec_assets.clock import DAY, to_stamps
-from ec_assets.models.history import Array, Record
+from ec_assets.models.history import Array, NodeData
 
 TRAINING_DAYS, LAG_DAYS = 365, 14
 HORIZON = timedelta(hours=38)  # from the 10:00 cutoff to the end of the delivery day
@@ -26,13 +26,13 @@ PLACES = {  # GEFCom does not name its utility; the point is in the middle of th
 }
 
 
-def openstef_days(model: str, data: str, record: Record, days: list[date]) -> Iterator[Array]:
+def openstef_days(model: str, data: str, node_data: NodeData, days: list[date]) -> Iterator[Array]:
     country, latitude, longitude = PLACES[data]
     config = ForecastingWorkflowConfig(
         model_id="peer",
         model=model,
         quantiles=[Q(level) for level in PEER_LEVELS],
-        sample_interval=record.clock.step,
+        sample_interval=node_data.clock.step,
         horizons=[LeadTime(HORIZON)],
         location=LocationConfig(
             country_code=country, coordinate={"latitude": latitude, "longitude": longitude}
@@ -44,23 +44,25 @@ def openstef_days(model: str, data: str, record: Record, days: list[date]) -> It
     )
     fitted = date.min
     for day in days:
-        cutoff = record.clock.cutoff(day)
+        cutoff = node_data.clock.cutoff(day)
         if (day - fitted).days >= REFIT_DAYS:
             fitted, workflow = day, create_forecasting_workflow(config)
-            table = _known(record, day, TRAINING_DAYS + LAG_DAYS)
-            workflow.fit(TimeSeriesDataset(table[table.index < cutoff], record.clock.step))
-        recent = TimeSeriesDataset(_known(record, day, 2 * LAG_DAYS + 2), record.clock.step)
+            table = _known(node_data, day, TRAINING_DAYS + LAG_DAYS)
+            workflow.fit(TimeSeriesDataset(table[table.index < cutoff], node_data.clock.step))
+        recent = TimeSeriesDataset(_known(node_data, day, 2 * LAG_DAYS + 2), node_data.clock.step)
         forecast = workflow.predict(recent, forecast_start=cutoff).quantiles_data
-        grid = record.clock.grid(day)
+        grid = node_data.clock.grid(day)
         steps = forecast.reindex(to_stamps(grid.start)).to_numpy()
-        by_slot = pd.DataFrame(steps).groupby(grid.slot).mean().reindex(range(record.clock.slots))
+        by_slot = (
+            pd.DataFrame(steps).groupby(grid.slot).mean().reindex(range(node_data.clock.slots))
+        )
         yield all_levels(by_slot.ffill().to_numpy())
 
 
-def _known(record: Record, day: date, lookback_days: int) -> pd.DataFrame:
+def _known(node_data: NodeData, day: date, lookback_days: int) -> pd.DataFrame:
     """Load up to the cutoff and weather through `day`, one row a step."""
-    history = record.view(day, lookback_days)
-    grid = record.clock.grid(day - history.row * DAY, day)
+    history = node_data.view(day, lookback_days)
+    grid = node_data.clock.grid(day - history.row * DAY, day)
     tables = {"load": history.load, **history.weather}
     columns = {name: table[grid.row, grid.slot] for name, table in tables.items()}
     return pd.DataFrame(columns, index=to_stamps(grid.start).rename("timestamp"))

@@ -13,7 +13,7 @@ from ec_assets.cli.terminal import console, print_comparison, print_table
 from ec_assets.errors import InputError
 
 if TYPE_CHECKING:
-    from ec_assets.pipeline.runtime import Runtime
+    from ec_assets.pipeline.common.runtime import Runtime
 
 Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE")]
 Names = Annotated[list[str] | None, typer.Option(metavar="NAME", help="May be repeated.")]
@@ -26,8 +26,8 @@ def scores(
     node: Annotated[str | None, typer.Option(help="Default: the highest.")] = None,
 ) -> None:
     """Compare models and levels with the benchmarks, by default over all scored days."""
-    from ec_assets.pipeline.comparison import compare
-    from ec_assets.pipeline.load import build_tree
+    from ec_assets.pipeline.common.comparison import compare
+    from ec_assets.pipeline.resampled_load import build_tree
     from ec_assets.pipeline.rolling.keeping import scores_by_lead
     from ec_assets.pipeline.rolling.summaries import lead_table
 
@@ -51,7 +51,7 @@ def report(
     output: Output = None,
 ) -> None:
     """Write the offline HTML report, by default of the last month and to report.html."""
-    from ec_assets.pipeline.pictures import write_report
+    from ec_assets.pipeline.report import write_report
 
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--output: {output} must end in .html.")
@@ -93,7 +93,8 @@ def export(
 
     Without --from and --to, of the latest forecast day, or the latest rolling issue.
     """
-    from ec_assets.pipeline.export import scenario_rows, table_rows, write_export
+    from ec_assets.outputs.export import write_export
+    from ec_assets.pipeline.export import scenario_rows, table_rows
 
     if scenarios and (table or method):
         raise InputError("--scenarios are always reconciled; leave out --table and --method.")
@@ -123,7 +124,7 @@ def _forecast_days(
     folder: Path | None, first: date | None, last: date | None, *tables: str
 ) -> Iterator[tuple["Runtime", list[date]]]:
     """The days in the range that any of the tables has, while no run changes them."""
-    from ec_assets.pipeline.runtime import Runtime
+    from ec_assets.pipeline.common.runtime import Runtime
     from ec_assets.project import Project
 
     first, last = first or date.min, last or date.max

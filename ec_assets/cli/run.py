@@ -14,7 +14,7 @@ from ec_assets.errors import InputError
 
 if TYPE_CHECKING:
     from ec_assets.defs.launch import FailedCheck
-    from ec_assets.pipeline.runtime import Runtime
+    from ec_assets.pipeline.common.runtime import Runtime
     from ec_assets.project import Project
 
 DAY = timedelta(days=1)
@@ -81,7 +81,7 @@ def _materialize(
 ) -> list["FailedCheck"]:
     from ec_assets.defs.automation import FORECAST_JOB, UPDATE_JOB
     from ec_assets.defs.launch import launch
-    from ec_assets.pipeline.runtime import Runtime
+    from ec_assets.pipeline.common.runtime import Runtime
 
     with showing_progress() as progress:
         with Runtime(project, progress) as runtime:
@@ -115,9 +115,9 @@ def _issue(
     from ec_assets.defs.launch import launch
     from ec_assets.defs.rolling import AS_OF_TAG, HORIZON_TAG, ROLLING_JOB, issue_of
     from ec_assets.models.settings import format_duration
+    from ec_assets.pipeline.common.runtime import Runtime
     from ec_assets.pipeline.rolling.issuing import check_issue
     from ec_assets.pipeline.rolling.summaries import days_at_risk, local_time
-    from ec_assets.pipeline.runtime import Runtime
 
     issue = issue_of(project, as_of, horizon)
     tags = {AS_OF_TAG: as_of.isoformat(), HORIZON_TAG: format_duration(issue.horizon)}
@@ -162,7 +162,7 @@ def _print_checks(failed: list["FailedCheck"]) -> None:
 
 def _days(runtime: "Runtime", first: date | None, last: date | None) -> list[date]:
     from ec_assets.clock import days_between
-    from ec_assets.pipeline.runtime import days_within_data, reading_days
+    from ec_assets.pipeline.common.runtime import days_within_data, reading_days
 
     project = runtime.project
     tomorrow = project.clock.today() + DAY
@@ -182,8 +182,8 @@ def _days(runtime: "Runtime", first: date | None, last: date | None) -> list[dat
 
 def _print_results(project: "Project", days: list[date], forecast: bool) -> None:
     from ec_assets.clock import days_between
-    from ec_assets.pipeline.comparison import BY_NODE, compare
-    from ec_assets.pipeline.runtime import Runtime
+    from ec_assets.pipeline.common.comparison import BY_NODE, compare
+    from ec_assets.pipeline.common.runtime import Runtime
 
     out, recent = console(), days_between(days[0] - RECENT_DAYS * DAY, days[-1])
     with Runtime(project) as runtime, runtime.locked():

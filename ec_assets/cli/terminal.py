@@ -12,7 +12,7 @@ from rich.table import Table
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ec_assets.pipeline.comparison import Comparison
+    from ec_assets.pipeline.common.comparison import Comparison
 
 _LABELS = ("node", "model", "method", "level", "lead")
 

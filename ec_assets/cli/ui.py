@@ -21,7 +21,7 @@ def ui(
 ) -> None:
     """Serve the Dagster UI, and run the daily schedule and the file sensor until stopped."""
     from ec_assets.defs.instance import open_instance
-    from ec_assets.pipeline.runtime import Runtime
+    from ec_assets.pipeline.common.runtime import Runtime
     from ec_assets.project import PROJECT_VARIABLE, Project
 
     project = Project.find(folder)

@@ -8,15 +8,20 @@ from ec_assets.defs import checks, metadata
 from ec_assets.defs.inputs import raw_meters, raw_weather
 from ec_assets.defs.step import Outcome, step
 from ec_assets.pipeline import checks as offenders
-from ec_assets.pipeline.aggregates import write_aggregates
-from ec_assets.pipeline.forecasts import write_forecasts
-from ec_assets.pipeline.load import conflict_reports, update_load
-from ec_assets.pipeline.panel import project_calendar
-from ec_assets.pipeline.pictures import write_report
-from ec_assets.pipeline.runtime import Runtime, days_within_data
+from ec_assets.pipeline.bandwidths import write_bandwidths
+from ec_assets.pipeline.common.grid_data import project_calendar
+from ec_assets.pipeline.common.runtime import Runtime, days_within_data
+from ec_assets.pipeline.common.tuning import (
+    Part,
+    check_weather_columns,
+    models_of,
+)
+from ec_assets.pipeline.hierarchy_aggregates import write_aggregates
+from ec_assets.pipeline.quantile_forecasts import write_forecasts
+from ec_assets.pipeline.report import write_report
+from ec_assets.pipeline.resampled_load import conflict_reports, update_load
+from ec_assets.pipeline.resampled_weather import update_weather, weather_conflicts
 from ec_assets.pipeline.scores import update_scores
-from ec_assets.pipeline.tuning import Part, check_weather_columns, models_of, write_bandwidths
-from ec_assets.pipeline.weather import update_weather, weather_conflicts
 
 _FORECAST_CHECKS = [
     checks.COMPLETE,
@@ -115,7 +120,7 @@ def hierarchy_aggregates(runtime: Runtime, days: list[date]) -> Outcome:
         by_day=metadata.row_counts(project, "aggregates", days),
         offenders={
             checks.QUANTILES_ORDERED: offenders.broken_quantiles(project, days, "aggregates"),
-            checks.COHERENT: offenders.incoherent_sums(project, runtime.panel(days), days),
+            checks.COHERENT: offenders.incoherent_sums(project, runtime.grid_data(days), days),
         },
     )
 

@@ -7,7 +7,7 @@ import dagster as dg
 
 from ec_assets.clock import DAY
 from ec_assets.errors import InputError
-from ec_assets.pipeline.forecasts import issued_since_cutoff
+from ec_assets.pipeline.quantile_forecasts import issued_since_cutoff
 from ec_assets.project import Project
 from ec_assets.sources.discovery import KINDS, databases
 from ec_assets.sources.fetch import poll_databases, weather_services

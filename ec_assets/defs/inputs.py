@@ -6,7 +6,7 @@ from datetime import date
 from ec_assets.defs import metadata
 from ec_assets.defs.checks import ERROR, WARN, Check
 from ec_assets.defs.step import Outcome, step
-from ec_assets.pipeline.runtime import Runtime
+from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.sources.discovery import Kind
 from ec_assets.sources.fetch import fetch_databases, fetch_weather
 from ec_assets.sources.files import reader_warnings, unreadable_files

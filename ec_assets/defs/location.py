@@ -13,7 +13,7 @@ from ec_assets.defs.automation import FORECAST_JOB, UPDATE_JOB, daily_forecast, 
 from ec_assets.defs.instance import event_log_kept_open
 from ec_assets.defs.rolling import ROLLING_JOB, rolling_forecasts, rolling_schedule, rolling_scores
 from ec_assets.defs.step import plain_failures
-from ec_assets.pipeline.runtime import Runtime, no_progress
+from ec_assets.pipeline.common.runtime import Runtime, no_progress
 from ec_assets.project import Project
 from ec_assets.sources.files import Progress, days_in, manifest
 

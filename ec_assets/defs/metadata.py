@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from ec_assets.defs.step import Metadata
-from ec_assets.pipeline.comparison import compare
-from ec_assets.pipeline.load import build_tree
-from ec_assets.pipeline.pictures import fan_chart
+from ec_assets.pipeline.common.comparison import compare
+from ec_assets.pipeline.report import fan_chart
+from ec_assets.pipeline.resampled_load import build_tree
 from ec_assets.project import Project
 from ec_assets.sources.files import SourceFile, days_in, names_in
 

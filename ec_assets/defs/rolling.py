@@ -11,10 +11,10 @@ from ec_assets.defs.assets import resampled_load, resampled_weather
 from ec_assets.defs.step import Outcome, step
 from ec_assets.models.rolling.issuing import Issue
 from ec_assets.moments import parse_as_of, parse_horizon
+from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.pipeline.rolling import summaries
 from ec_assets.pipeline.rolling.issuing import write_issue
 from ec_assets.pipeline.rolling.keeping import update_rolling_scores
-from ec_assets.pipeline.runtime import Runtime
 from ec_assets.project import Project
 
 ROLLING_JOB = "rolling"

@@ -12,7 +12,7 @@ import dagster as dg
 from ec_assets.clock import days_between
 from ec_assets.defs.checks import Check
 from ec_assets.errors import InputError, explain_system_error
-from ec_assets.pipeline.runtime import Runtime
+from ec_assets.pipeline.common.runtime import Runtime
 
 Metadata = dict[str, Any]
 

@@ -12,7 +12,7 @@ from ec_assets.clock import DAY
 from ec_assets.errors import InputError
 from ec_assets.models.base import LEVELS, Bandwidth, Distribution, Fit, Model, TooLittleData
 from ec_assets.models.fallback import fallback_profile
-from ec_assets.models.history import Array, History, Record
+from ec_assets.models.history import Array, History, NodeData
 from ec_assets.models.notices import Kind, Notice
 from ec_assets.models.review import Review, review
 
@@ -63,8 +63,8 @@ def seeded(*key: object) -> np.random.Generator:
     return np.random.default_rng(int.from_bytes(digest[:16]))
 
 
-def history_for(model: Model, record: Record, day: date) -> History:
-    return review(record, day, model.lookback_days).history
+def history_for(model: Model, node_data: NodeData, day: date) -> History:
+    return review(node_data, day, model.lookback_days).history
 
 
 def try_fit(model: Model, history: History) -> Fit:
@@ -85,19 +85,19 @@ def try_bandwidths(model: Model, fit: Fit, history: History) -> list[Bandwidth]:
 
 
 def issue(
-    model: Model, fit: Fit, record: Record, seen: Review, rng: np.random.Generator
+    model: Model, fit: Fit, node_data: NodeData, seen: Review, rng: np.random.Generator
 ) -> Forecast:
-    """Forecast the day of `seen`, a review of the record."""
+    """Forecast the day of `seen`, a review of the node's data."""
     try:
         answer = model.predict(fit, seen.history, rng) if fit else None
     except (TooLittleData, np.linalg.LinAlgError):
         answer = None
-    return assessed(model, record, seen, answer, seen.history.row)
+    return assessed(model, node_data, seen, answer, seen.history.row)
 
 
 def assessed(
     model: Model,
-    record: Record,
+    node_data: NodeData,
     seen: Review,
     answer: Distribution | None,
     row: int,
@@ -109,7 +109,7 @@ def assessed(
         answer and np.isfinite(answer.quantiles.sum() + answer.mean.sum())
     ):
         answer = None
-    used = model.weather_columns(list(record.weather))
+    used = model.weather_columns(list(node_data.weather))
     notices = [n for n in seen.notices if n.kind != "weather" or n.others[0] in used]
     notices += [*(answer.notices if answer else ()), *_lateness(seen.measured)]
     if any(notice.kind in ("step", "excursion") for notice in notices):
@@ -130,10 +130,10 @@ def assessed(
     answer = answer or fallback_profile(history, row)
     if seen.rival:
         answer = _mixture(answer, fallback_profile(seen.rival.history, row), seen.rival.weight)
-    if np.isfinite(record.bounds).any():
-        bounded = answer.quantiles.clip(*record.bounds)
+    if np.isfinite(node_data.bounds).any():
+        bounded = answer.quantiles.clip(*node_data.bounds)
         mean = answer.mean + (bounded - answer.quantiles).mean(axis=1)
-        answer = Distribution(bounded, mean.clip(*record.bounds))
+        answer = Distribution(bounded, mean.clip(*node_data.bounds))
         notices = [notice for notice in notices if notice.kind not in ("floor", "ceiling")]
     recent = np.abs(seen.measured.load[-SIZE_DAYS:])
     return Forecast(
@@ -171,13 +171,13 @@ def _mixture(first: Distribution, second: Distribution, weight: float) -> Distri
 
 
 def forecast_days(
-    model: Model, record: Record, days: Iterable[date], seed: tuple[str, ...] = ()
+    model: Model, node_data: NodeData, days: Iterable[date], seed: tuple[str, ...] = ()
 ) -> Iterator[Forecast]:
     """Forecast each day in memory, fitting once for each tuning day."""
     fits: dict[date, Fit] = {}
     for day in days:
-        seen = review(record, day, model.lookback_days)
+        seen = review(node_data, day, model.lookback_days)
         tuning_day = model.tuning_day(seen.history)
         if tuning_day not in fits:
-            fits[tuning_day] = try_fit(model, history_for(model, record, tuning_day))
-        yield issue(model, fits[tuning_day], record, seen, seeded(*seed, day))
+            fits[tuning_day] = try_fit(model, history_for(model, node_data, tuning_day))
+        yield issue(model, fits[tuning_day], node_data, seen, seeded(*seed, day))

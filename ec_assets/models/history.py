@@ -97,6 +97,7 @@ class WeatherVariable:
     value: Array  # as forecast at each day's own cutoff; failing that, as first known later
     issued: Array  # when `value` became known, in epoch seconds; -inf where no file says
     early: Array  # as forecast one cutoff earlier
+    measured: Array | None = None  # observations, where the variable has both them and forecasts
 
     @classmethod
     def observed(cls, value: Array) -> "WeatherVariable":
@@ -104,7 +105,7 @@ class WeatherVariable:
 
 
 @dataclass(frozen=True)
-class Record:
+class NodeData:
     """All that is stored about a node over some days. Models only get views of it."""
 
     clock: Clock
@@ -115,6 +116,13 @@ class Record:
     closed: Array | None = None  # as in a History
     delay: int = 0
     bounds: tuple[float, float] = (-np.inf, np.inf)
+    # The weather of the named sites that the node may use. `weather` is the site without a name.
+    sites: Mapping[str, Mapping[str, WeatherVariable]] = field(default_factory=dict)
+
+    @property
+    def variables(self) -> list[str]:
+        """The weather variables that any of its sites has."""
+        return sorted({name for site in (self.weather, *self.sites.values()) for name in site})
 
     @cached_property
     def first_day(self) -> date:
@@ -145,7 +153,7 @@ class Record:
         cutoff_slot = self.clock.cutoff_slot if cutoff_slot is None else cutoff_slot
         if row < lookback_days or row + ahead >= len(self.load):
             first, last = day - lookback_days * DAY, day + ahead * DAY
-            raise IndexError(f"the record does not span {first} to {last}")
+            raise IndexError(f"the data do not span {first} to {last}")
         rows = slice(row - lookback_days, row + 1 + ahead)
         load = self.load[rows].astype(np.float64)
         cutoff = (lookback_days - 1) * self.clock.slots + cutoff_slot - self.delay

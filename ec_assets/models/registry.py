@@ -35,11 +35,11 @@ def build_model(
 
         return AutoModel()
     if name == "qr":
-        from ec_assets.models.quantile_regression import QuantileRegressionModel
+        from ec_assets.models.benchmarks.quantile_regression import QuantileRegressionModel
 
         return QuantileRegressionModel(history_days)
     if name == "naive":
-        from ec_assets.models.naive import NaiveModel
+        from ec_assets.models.benchmarks.naive import NaiveModel
 
         return NaiveModel()
 

@@ -10,10 +10,10 @@ from ec_assets.clock import DAY, days_between
 from ec_assets.evaluation.summary import summarise
 from ec_assets.grid.tree import Children
 from ec_assets.models.base import QUANTILE_COLUMNS
-from ec_assets.pipeline.load import build_topology, build_tree, stored_events
-from ec_assets.pipeline.notices import latest_notices
-from ec_assets.pipeline.panel import Panel
-from ec_assets.pipeline.tuning import Part, models_of, part_of
+from ec_assets.pipeline.common.grid_data import GridData
+from ec_assets.pipeline.common.notices import latest_notices
+from ec_assets.pipeline.common.tuning import Part, models_of, part_of
+from ec_assets.pipeline.resampled_load import build_topology, build_tree, stored_events
 from ec_assets.project import Project
 
 RECENT_READING_DAYS = 7
@@ -97,11 +97,11 @@ def noticed(project: Project, days: list[date], part: Part) -> list[str]:
     ]
 
 
-def incoherent_sums(project: Project, panel: Panel, days: list[date]) -> list[str]:
+def incoherent_sums(project: Project, grid_data: GridData, days: list[date]) -> list[str]:
     """Parents whose reconciled mean is not the sum of their children's."""
     return [
         offender
-        for on_day, era in panel.eras(days)
+        for on_day, era in grid_data.eras(days)
         for offender in _incoherent_sums(project, on_day.tree.children, era)
     ]
 

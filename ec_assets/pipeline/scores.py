@@ -10,13 +10,13 @@ from ec_assets.clock import Grid
 from ec_assets.evaluation import metrics
 from ec_assets.grid.tree import Tree
 from ec_assets.models.history import Array
-from ec_assets.pipeline.load import build_tree
-from ec_assets.pipeline.panel import read_steps
-from ec_assets.pipeline.runtime import Runtime
+from ec_assets.pipeline.common.runtime import Runtime
+from ec_assets.pipeline.resampled_load import build_tree
 from ec_assets.project import Project
 from ec_assets.sources.files import inputs_version
 from ec_assets.store.blocks import Blocks
 from ec_assets.store.partitions import read_partition
+from ec_assets.store.steps import read_steps
 
 _INPUTS = ("load", "forecasts", "aggregates")
 

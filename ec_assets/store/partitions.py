@@ -21,7 +21,7 @@ from filelock import FileLock, Timeout
 
 from ec_assets.errors import InputError
 from ec_assets.store.files import UNFINISHED, set_aside, stamp, write_bytes
-from ec_assets.store.tables import SCHEMAS, VIEWS
+from ec_assets.store.schemas import SCHEMAS, VIEWS
 
 FORMAT_VERSION = 1
 _PARTITION = re.compile(r"\d{4}-\d\d-\d\d(\.[a-z0-9]+)?\.parquet$")

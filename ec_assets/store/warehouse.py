@@ -21,7 +21,7 @@ from ec_assets.store.partitions import (
     naming_damage,
     refuse_newer,
 )
-from ec_assets.store.tables import ADDED_TABLES, BY_ISSUE, SCHEMAS, VIEWS
+from ec_assets.store.schemas import ADDED_TABLES, BY_ISSUE, SCHEMAS, VIEWS
 
 Listing = dict[str, dict[date, str]]  # table -> day -> stamp of its files
 

@@ -16,7 +16,7 @@ from ec_assets.evaluation.metrics import picp, quantile_loss
 from ec_assets.models.auto import AutoModel
 from ec_assets.models.base import LEVELS, TooLittleData
 from ec_assets.models.forecasting import forecast_days
-from ec_assets.models.history import Record, WeatherVariable
+from ec_assets.models.history import NodeData, WeatherVariable
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -55,10 +55,10 @@ def solar():
     return irradiance * np.random.default_rng(3).normal(0.1, 0.005, irradiance.shape), irradiance
 
 
-def record(load, cutoff=time(10), **weather):
+def node_data(load, cutoff=time(10), **weather):
     clock = Clock("UTC", timedelta(days=1) / load.shape[1], cutoff)
     variables = {name: WeatherVariable.observed(values) for name, values in weather.items()}
-    return Record(clock, CALENDAR, load, variables)
+    return NodeData(clock, CALENDAR, load, variables)
 
 
 def backtest(data, rows):
@@ -83,7 +83,7 @@ def ideal_loss(expected, load, rows):
 def test_comes_close_to_the_true_distribution(slots):
     expected, load, temperature = feeder(slots)
     rows = range(MONDAY, MONDAY + 42)
-    quantiles, outcome = backtest(record(load, t=temperature), rows), load[rows].ravel()
+    quantiles, outcome = backtest(node_data(load, t=temperature), rows), load[rows].ravel()
     assert quantile_loss(quantiles, outcome) < 1.2 * ideal_loss(expected, load, rows)
     assert picp(quantiles, outcome, 90) == pytest.approx(0.9, abs=0.03)
     assert picp(quantiles, outcome, 98) == pytest.approx(0.98, abs=0.012)
@@ -94,7 +94,7 @@ def test_finds_the_telling_variable_among_many():
     rng, rows = np.random.default_rng(4), range(MONDAY, MONDAY + 14)
     others = {f"a{number}": wander(rng, 24, 0.5) for number in range(9)}
     others |= {"constant": np.ones(load.shape), "empty": np.full(load.shape, np.nan)}
-    quantiles = backtest(record(load, z=temperature, **others), rows)
+    quantiles = backtest(node_data(load, z=temperature, **others), rows)
     assert quantile_loss(quantiles, load[rows].ravel()) < 1.5 * ideal_loss(expected, load, rows)
 
 
@@ -104,13 +104,13 @@ def test_follows_the_weather_beyond_the_highest_load_so_far():
     temperature[MONDAY - 1 : MONDAY + 1] -= cold_snap * (
         temperature[MONDAY].mean() - temperature.min() + 8
     )
-    assert forecast(record(load, t=temperature), MONDAY)[:, 49].max() > load.max()
+    assert forecast(node_data(load, t=temperature), MONDAY)[:, 49].max() > load.max()
 
 
 def test_expects_a_holiday_to_be_a_day_off():
     expected, load, temperature = feeder()
     row = (date(2023, 10, 3) - FIRST).days  # a Tuesday
-    median = forecast(record(load, t=temperature), row)[:, 49]
+    median = forecast(node_data(load, t=temperature), row)[:, 49]
     assert np.abs(median - expected[row]).mean() < 3  # a working day differs by 9.5
 
 
@@ -118,7 +118,7 @@ def test_expects_a_holiday_to_be_a_day_off():
 def test_follows_a_shift_of_level_within_days(factor):
     expected, load, temperature = feeder()
     load[MONDAY + 1 :] *= factor
-    median = forecast(record(load, t=temperature), MONDAY + 9)[:, 49]
+    median = forecast(node_data(load, t=temperature), MONDAY + 9)[:, 49]
     assert median.mean() == pytest.approx(factor * expected[MONDAY + 9].mean(), rel=0.15)
 
 
@@ -129,7 +129,7 @@ def test_false_zeros_and_spikes_do_not_drag_it_off():
     dirty[MONDAY + 2, 9] = dirty[MONDAY - 4, 3] = 1e6
     dirty[MONDAY - 20, 5] = -9999
     clean, spoilt = (
-        forecast(record(values, t=temperature), MONDAY + 3) for values in (load, dirty)
+        forecast(node_data(values, t=temperature), MONDAY + 3) for values in (load, dirty)
     )
     assert np.abs(clean - spoilt)[:, 4:95].mean() < 0.25 * NOISE
     assert width(spoilt) < 1.2 * width(clean)
@@ -137,7 +137,7 @@ def test_false_zeros_and_spikes_do_not_drag_it_off():
 
 def test_a_pv_plant_is_zero_at_night_and_never_negative():
     power, irradiance = solar()
-    quantiles = forecast(record(power, sun=irradiance), MONDAY + 2)
+    quantiles = forecast(node_data(power, sun=irradiance), MONDAY + 2)
     assert (quantiles[power[MONDAY + 2] == 0] == 0).all()
     assert quantiles.min() == 0
     assert quantiles[:, 49].sum() == pytest.approx(power[MONDAY + 2].sum(), rel=0.05)
@@ -146,19 +146,19 @@ def test_a_pv_plant_is_zero_at_night_and_never_negative():
 def test_net_load_turns_negative_with_the_sun():
     (_, load, temperature), (power, irradiance) = feeder(), solar()
     net, rows = load - 3 * power, range(MONDAY, MONDAY + 28)
-    quantiles = backtest(record(net, t=temperature, sun=irradiance), rows)
+    quantiles = backtest(node_data(net, t=temperature, sun=irradiance), rows)
     assert (quantiles[net[rows].ravel() < -30, 49] < 0).all()
     assert picp(quantiles, net[rows].ravel(), 90) == pytest.approx(0.9, abs=0.05)
 
 
 def test_zeros_at_weekends_are_real():
     _, load, _ = feeder()
-    assert forecast(record(np.where(OFF, 0, load)), MONDAY + 6)[:, 49].mean() < 10
+    assert forecast(node_data(np.where(OFF, 0, load)), MONDAY + 6)[:, 49].mean() < 10
 
 
 @pytest.mark.parametrize("value", [0.0, 7.5, -3.0])
 def test_a_constant_stays_constant(value):
-    assert (forecast(record(np.full((ROWS, 24), value)), MONDAY + 1) == value).all()
+    assert (forecast(node_data(np.full((ROWS, 24), value)), MONDAY + 1) == value).all()
 
 
 def test_a_feed_that_is_late_every_day_gets_wider_intervals_that_hold():
@@ -168,27 +168,29 @@ def test_a_feed_that_is_late_every_day_gets_wider_intervals_that_hold():
     for row in rows:
         known = load.copy()
         known.ravel()[(row - 3) * 24 + 10 :] = np.nan
-        late.append(forecast(record(known), row))
+        late.append(forecast(node_data(known), row))
     late = np.concatenate(late)
-    assert width(late) > 1.3 * width(backtest(record(load), range(MONDAY, MONDAY + 56, 2)))
+    assert width(late) > 1.3 * width(backtest(node_data(load), range(MONDAY, MONDAY + 56, 2)))
     assert picp(late, load[rows].ravel(), 90) == pytest.approx(0.9, abs=0.08)
 
 
 def test_without_weather_the_intervals_widen_and_one_fit_serves():
     _, load, temperature = feeder()
     ended = np.where(np.arange(ROWS)[:, None] < MONDAY + 2, temperature, np.nan)
-    rows, data = range(MONDAY + 2, MONDAY + 56), record(load, t=ended)
+    rows, data = range(MONDAY + 2, MONDAY + 56), node_data(load, t=ended)
     quantiles = backtest(data, rows)
-    assert width(quantiles) > 2 * width(forecast(record(load, t=temperature), MONDAY + 2))
+    assert width(quantiles) > 2 * width(forecast(node_data(load, t=temperature), MONDAY + 2))
     assert picp(quantiles, load[rows].ravel(), 90) == pytest.approx(0.9, abs=0.07)
     assert MODEL.tuning_day(data.view(day(MONDAY + 9), 200)) == day(MONDAY + 2)
 
 
 def test_a_fit_from_another_situation_is_not_used():
     _, load, temperature = feeder()
-    history = record(load, t=temperature).view(day(MONDAY), 200)
-    blind = replace(history, weather={})
-    answers = [MODEL.predict(MODEL.fit(source), blind, None) for source in (history, blind)]
+    history = node_data(load, t=temperature).view(day(MONDAY), 200)
+    unweathered = replace(history, weather={})
+    answers = [
+        MODEL.predict(MODEL.fit(source), unweathered, None) for source in (history, unweathered)
+    ]
     np.testing.assert_array_equal(answers[0].quantiles, answers[1].quantiles)
 
 
@@ -197,7 +199,7 @@ def test_two_weeks_of_history_beat_last_weeks_load():
     rows, forecasts = np.arange(210, 310, 9), []
     for row in rows:
         young = np.where(np.arange(ROWS)[:, None] >= row - 15, load, np.nan)
-        forecasts.append(forecast(record(young, t=temperature), int(row)))
+        forecasts.append(forecast(node_data(young, t=temperature), int(row)))
     quantiles, outcome = np.concatenate(forecasts), load[rows].ravel()
     assert (
         np.abs(quantiles[:, 49] - outcome).mean() < 0.6 * np.abs(load[rows - 7] - load[rows]).mean()
@@ -209,13 +211,13 @@ def test_two_days_are_too_few():
     load = feeder()[1]
     load[: MONDAY - 3] = np.nan
     with pytest.raises(TooLittleData):
-        MODEL.fit(record(load).view(day(MONDAY), 200))
+        MODEL.fit(node_data(load).view(day(MONDAY), 200))
 
 
 def test_past_errors_are_standardised_and_stand_in_their_days():
     _, load, temperature = feeder()
     load[MONDAY - 30, 15] += 12 * NOISE
-    errors = MODEL.fit(record(load, t=temperature).view(day(MONDAY), 200))["errors"]
+    errors = MODEL.fit(node_data(load, t=temperature).view(day(MONDAY), 200))["errors"]
     assert errors.dtype == np.float32
     assert np.unravel_index(np.argmax(errors[-100:]), (100, 24)) == (100 - 29, 15)
     assert np.abs(errors[-100:]).mean() == pytest.approx(1, abs=0.1)
@@ -225,7 +227,7 @@ def test_past_errors_are_out_of_sample():
     """No forecast of white noise can beat its mean, but one that has seen the outcome would."""
     rng = np.random.default_rng(6)
     load = 100 + rng.normal(size=(ROWS, 48))
-    fit = MODEL.fit(record(load, t=rng.normal(size=load.shape)).view(day(MONDAY), 200))
+    fit = MODEL.fit(node_data(load, t=rng.normal(size=load.shape)).view(day(MONDAY), 200))
     outcome = load[MONDAY - 100 : MONDAY]
     assert abs(np.corrcoef(fit["forecasts"][-100:].ravel(), outcome.ravel())[0, 1]) < 0.05
 
@@ -234,15 +236,15 @@ def test_nothing_after_the_cutoff_matters():
     _, load, temperature = feeder(48)
     changed = load.copy()
     changed.ravel()[(MONDAY + 3) * 48 + 20 :] *= 5
-    before, after = (forecast(record(x, t=temperature), MONDAY + 4) for x in (load, changed))
+    before, after = (forecast(node_data(x, t=temperature), MONDAY + 4) for x in (load, changed))
     np.testing.assert_array_equal(before, after)
     changed[MONDAY + 3, 19] += 10
-    assert (forecast(record(changed, t=temperature), MONDAY + 4) != before).any()
+    assert (forecast(node_data(changed, t=temperature), MONDAY + 4) != before).any()
 
 
 def test_a_day_alone_equals_that_day_in_a_backtest_and_from_a_stored_fit():
     _, load, temperature = feeder()
-    data, file = record(load, t=temperature), io.BytesIO()
+    data, file = node_data(load, t=temperature), io.BytesIO()
     last = backtest(data, range(MONDAY - 2, MONDAY + 6))[-24:]
     np.testing.assert_array_equal(forecast(data, MONDAY + 5), last)
     np.savez(file, **MODEL.fit(data.view(day(MONDAY), 200)))
@@ -253,8 +255,8 @@ def test_a_day_alone_equals_that_day_in_a_backtest_and_from_a_stored_fit():
 
 def test_the_unit_does_not_matter():
     _, load, temperature = feeder()
-    kilowatts = forecast(record(load, t=temperature), MONDAY)
-    megawatts = forecast(record(load / 1000, t=1.8 * temperature + 32), MONDAY)
+    kilowatts = forecast(node_data(load, t=temperature), MONDAY)
+    megawatts = forecast(node_data(load / 1000, t=1.8 * temperature + 32), MONDAY)
     np.testing.assert_allclose(megawatts * 1000, kilowatts, rtol=1e-4)
 
 
@@ -274,7 +276,7 @@ def test_any_history_gives_ordered_quantiles(slots, cutoff, days, silent, gaps, 
     load[: row - 1 - silent - days] = load[row - silent :] = np.nan
     for table in (load, temperature):
         table[rng.random(table.shape) < gaps] = np.nan
-    (answer,) = forecast_days(MODEL, record(load, cutoff, t=temperature), [day(row)])
+    (answer,) = forecast_days(MODEL, node_data(load, cutoff, t=temperature), [day(row)])
     assert answer.quantiles.shape == (slots, 99)
     assert np.isfinite(answer.quantiles).all()
     assert (np.diff(answer.quantiles) >= 0).all()

@@ -8,7 +8,7 @@ from ec_assets.models.auto.copula import BANDWIDTHS, CONDITIONS, fit_copula
 from ec_assets.models.auto.ridge import Pooling, Ridge
 from ec_assets.models.auto.spread import PRIORS, fit_exponents
 from ec_assets.models.base import LEVELS
-from ec_assets.models.tables import Horizon, averaged, trailing
+from ec_assets.models.smoothing import Horizon, averaged, trailing
 
 
 def literal_mean(values, half_life):
@@ -26,10 +26,10 @@ def test_moving_averages_match_their_definition():
         assert trailing(table, 36)[row, 7] == pytest.approx(literal_mean(steps, 72))
 
 
-@pytest.mark.parametrize("blind", [1, 14, 24, 25, 62, 168, 200])
-def test_a_horizon_sees_every_step_before_its_blind_time_and_none_after(blind):
-    horizon, position = Horizon(24, blind), np.arange(40.0 * 24).reshape(40, 24)
-    last = 39 * 24 - blind - 1
+@pytest.mark.parametrize("lead_steps", [1, 14, 24, 25, 62, 168, 200])
+def test_a_horizon_sees_every_step_before_its_blind_time_and_none_after(lead_steps):
+    horizon, position = Horizon(24, lead_steps), np.arange(40.0 * 24).reshape(40, 24)
+    last = 39 * 24 - lead_steps - 1
     assert sorted(horizon.latest(position)[39]) == list(range(last - 23, last + 1))
     assert horizon.last_hours(position, 0.01)[39, 0] == pytest.approx(last)
     weekly = horizon.weekly(position, 0.01)[39]

@@ -8,9 +8,9 @@ from statsmodels.regression.quantile_regression import QuantReg
 
 from ec_assets.clock import DAY
 from ec_assets.models.base import LEVELS
-from ec_assets.models.naive import NaiveModel
-from ec_assets.models.quantile_regression import QuantileRegressionModel
-from ec_assets.models.regression_quantiles import regression_quantiles
+from ec_assets.models.benchmarks.naive import NaiveModel
+from ec_assets.models.benchmarks.quantile_regression import QuantileRegressionModel
+from ec_assets.models.benchmarks.regression_quantiles import regression_quantiles
 from ec_assets_tests.models.synthetic import THURSDAY, forecast, heated_load, history_of
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -13,7 +13,7 @@ from ec_assets.models.copula import CopulaModel
 from ec_assets.models.copula.density import conditional_density
 from ec_assets.models.copula.samples import Samples
 from ec_assets.models.forecasting import forecast_days
-from ec_assets.series import record_from_series, record_span
+from ec_assets.series import node_data_from_series, span_needed
 from ec_assets_tests.models import literal
 from ec_assets_tests.models.synthetic import forecast, heated_load, history_of
 
@@ -48,14 +48,14 @@ def test_the_authors_case_is_matched(shared):
         return pd.read_csv(shared / "cases/authors" / name, index_col=0, parse_dates=True)
 
     day, expected = date(2017, 12, 11), read("expected.csv")
-    record = record_from_series(
+    node_data = node_data_from_series(
         read("meters/load.csv")["city"],
         read("weather/weather.csv"),
         Clock("UTC", timedelta(hours=1)),
-        record_span(day, day, FIXED.lookback_days),
+        span_needed(day, day, FIXED.lookback_days),
         "CH-VD",
     )
-    quantiles = next(forecast_days(FIXED, record, [day])).quantiles[:, [9, 24, 49, 74, 89]]
+    quantiles = next(forecast_days(FIXED, node_data, [day])).quantiles[:, [9, 24, 49, 74, 89]]
     width = (expected["q90"] - expected["q10"]).mean()
     assert np.abs(quantiles - expected.to_numpy()).mean() / width < 0.04
 

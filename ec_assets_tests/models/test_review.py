@@ -18,7 +18,7 @@ from ec_assets_tests.models.test_auto import (
     backtest,
     day,
     feeder,
-    record,
+    node_data,
     solar,
     width,
 )
@@ -42,7 +42,9 @@ def scaled(factor, start, stop=ROWS * 24):
 @given(st.sampled_from([0.1, 0.4, 2.5, 10]), st.integers(0, 7 * 24), st.integers(30, 200))
 def test_an_excursion_is_forgotten_to_the_hour(factor, offset, hours):
     start = MONDAY * 24 + offset
-    seen = review(record(scaled(factor, start, start + hours)), day((start + hours) // 24 + 3), 200)
+    seen = review(
+        node_data(scaled(factor, start, start + hours)), day((start + hours) // 24 + 3), 200
+    )
     forgotten = np.flatnonzero(np.isnan(seen.history.load) & np.isfinite(seen.measured.load))
     first = forgotten[0] + (seen.history.date_of(0) - day(0)).days * 24
     assert (first, len(forgotten)) == pytest.approx((start, hours), abs=1)
@@ -52,7 +54,7 @@ def test_an_excursion_is_forgotten_to_the_hour(factor, offset, hours):
 def test_the_days_after_an_excursion_are_as_good_as_without_it():
     rows = range(MONDAY + 5, MONDAY + 15)
     clean, spoilt = (
-        quantile_loss(backtest(record(load, t=TEMPERATURE), rows), LOAD[rows].ravel())
+        quantile_loss(backtest(node_data(load, t=TEMPERATURE), rows), LOAD[rows].ravel())
         for load in (LOAD, scaled(8, MONDAY * 24, (MONDAY + 3) * 24))
     )
     assert spoilt < 1.1 * clean
@@ -60,7 +62,7 @@ def test_the_days_after_an_excursion_are_as_good_as_without_it():
 
 @pytest.mark.parametrize("factor", [0.3, 3])
 def test_a_lasting_step_is_first_in_doubt_then_followed_then_sound(factor):
-    data = record(scaled(factor, MONDAY * 24), t=TEMPERATURE)
+    data = node_data(scaled(factor, MONDAY * 24), t=TEMPERATURE)
     young, followed, settled = (issued(data, MONDAY + days) for days in (2, 3, 18))
     assert [one.quality for one in (young, followed, settled)] == ["changed", "changed", "ok"]
     for one, row in (young, MONDAY + 2), (followed, MONDAY + 3):
@@ -73,7 +75,7 @@ def test_a_lasting_step_is_first_in_doubt_then_followed_then_sound(factor):
 
 
 def test_a_meter_at_zero_is_followed_and_stays_marked():
-    answer = issued(record(scaled(0, MONDAY * 24)), MONDAY + 30)
+    answer = issued(node_data(scaled(0, MONDAY * 24)), MONDAY + 30)
     assert (answer.quantiles.max(), answer.quality) == (0, "changed")
 
 
@@ -81,13 +83,13 @@ def test_a_cold_spell_is_no_step():
     load = LOAD * np.interp(
         np.arange(ROWS * 24) / 24 - MONDAY, [0, 2, 4, 6], [1, 1.8, 1.8, 1]
     ).reshape(-1, 24)
-    assert not any(review(record(load), day(MONDAY + days), 200).notices for days in range(9))
+    assert not any(review(node_data(load), day(MONDAY + days), 200).notices for days in range(9))
 
 
 def test_a_new_load_at_night_is_followed_in_its_own_hours():
     night = (np.arange(24) >= 22) | (np.arange(24) < 4)
     load, rows = LOAD + 60 * night * (ROW >= MONDAY), range(MONDAY + 3, MONDAY + 7)
-    data = record(load, t=TEMPERATURE)
+    data = node_data(load, t=TEMPERATURE)
     quantiles = backtest(data, rows).reshape(4, 24, 99)
     added = quantiles[..., 49] - EXPECTED[rows]
     assert added[:, night].mean() == pytest.approx(60, rel=0.2)
@@ -99,7 +101,7 @@ def test_a_new_load_at_night_is_followed_in_its_own_hours():
 def test_a_new_solar_farm_widens_the_middays():
     power, irradiance = solar()
     load, rows = LOAD - 1.5 * power * (ROW >= MONDAY), range(MONDAY + 3, MONDAY + 14)
-    quantiles = backtest(record(load, t=TEMPERATURE, sun=irradiance), rows).reshape(-1, 24, 99)
+    quantiles = backtest(node_data(load, t=TEMPERATURE, sun=irradiance), rows).reshape(-1, 24, 99)
     assert picp(quantiles[:, 10:15].reshape(-1, 99), load[rows][:, 10:15].ravel(), 90) > 0.75
 
 
@@ -107,7 +109,7 @@ def test_a_new_solar_farm_widens_the_middays():
 def test_a_bound_that_the_load_keeps_meeting_holds(sign):
     power, irradiance = solar()
     irradiance[MONDAY] = irradiance[irradiance.sum(axis=1).argmax()]
-    answer = issued(record(sign * np.minimum(power, 60), sun=irradiance), MONDAY)
+    answer = issued(node_data(sign * np.minimum(power, 60), sun=irradiance), MONDAY)
     assert np.abs(answer.quantiles).max() == 60
     assert [(n.kind, n.size) for n in answer.notices] == [
         ("ceiling" if sign > 0 else "floor", sign * 60)
@@ -121,12 +123,14 @@ def test_a_feeder_that_approaches_zero_may_export():
     load = LOAD - 1.6 * season * power
     load -= load[:MONDAY].min() - 2
     irradiance[MONDAY] = 1.15 * irradiance[irradiance.sum(axis=1).argmax()]
-    assert issued(record(load, t=TEMPERATURE, sun=season * irradiance), MONDAY).quantiles.min() < 0
+    assert (
+        issued(node_data(load, t=TEMPERATURE, sun=season * irradiance), MONDAY).quantiles.min() < 0
+    )
 
 
 def test_a_home_on_its_base_load_does_not():
     load = 0.1 + np.random.default_rng(0).gamma(0.3, 2, LOAD.shape)
-    assert issued(record(load), MONDAY).quantiles.min() >= 0
+    assert issued(node_data(load), MONDAY).quantiles.min() >= 0
 
 
 @pytest.mark.parametrize("closed_is", [1, 0])
@@ -134,7 +138,10 @@ def test_a_column_of_closures_works_like_declared_ones(closed_is):
     closed = np.isin((ROW - MONDAY) // 7, [-20, -19, -9, -1])
     load = LOAD / 5 + 100 * (~closed & ~OFF) * (np.abs(np.arange(24) - 12) < 5)
     column = np.broadcast_to(closed == closed_is, load.shape).astype(float)
-    for data in record(load, flag=column), replace(record(load), closed=closed[:, 0].astype(float)):
+    for data in (
+        node_data(load, flag=column),
+        replace(node_data(load), closed=closed[:, 0].astype(float)),
+    ):
         first_closed, first_open = (issued(data, row) for row in (MONDAY - 7, MONDAY))
         assert first_closed.quantiles[12, 49] < 40 < 110 < first_open.quantiles[12, 49]
         assert first_open.quality == "ok"
@@ -150,7 +157,7 @@ def test_implausible_weather_is_treated_as_missing(name, fault, days):
     weather, wrong = {"t": TEMPERATURE, "sun": solar()[1]}, MONDAY - days < ROW
     faulty, missing = (
         review(
-            record(LOAD, **weather | {name: np.where(wrong, values, weather[name])}),
+            node_data(LOAD, **weather | {name: np.where(wrong, values, weather[name])}),
             day(MONDAY),
             200,
         )
@@ -173,7 +180,7 @@ def test_a_cloudburst_an_overcast_day_and_a_heat_record_are_plausible():
     heat = TEMPERATURE + 20 * np.clip(np.arange(ROWS * 24) / 48 - MONDAY / 2 + 1, 0, 1).reshape(
         -1, 24
     )
-    assert not review(record(LOAD, rain=rain, cloud=cloud, t=heat), day(MONDAY), 200).notices
+    assert not review(node_data(LOAD, rain=rain, cloud=cloud, t=heat), day(MONDAY), 200).notices
 
 
 @pytest.mark.parametrize(
@@ -190,4 +197,4 @@ def test_a_cloudburst_an_overcast_day_and_a_heat_record_are_plausible():
 def test_readings_are_stale_only_if_they_are_later_than_usual(hours, delay, quality):
     load = LOAD.copy()
     load.ravel()[(MONDAY - 1) * 24 + 10 - hours :] = np.nan
-    assert issued(replace(record(load), delay=delay), MONDAY).quality == quality
+    assert issued(replace(node_data(load), delay=delay), MONDAY).quality == quality

@@ -21,7 +21,7 @@ from ec_assets_tests.models.test_auto import (
     day,
     feeder,
     forecast,
-    record,
+    node_data,
     solar,
     width,
 )
@@ -52,7 +52,7 @@ def week(data, fit, hour):
 def test_intervals_grow_with_the_lead_as_those_of_an_autoregression_do():
     keep, rng = 0.97, np.random.default_rng(0)
     load = EXPECTED + lfilter([1], [1, -keep], rng.normal(size=ROWS * 24)).reshape(ROWS, 24)
-    data, quantiles, outcomes = record(load, t=TEMPERATURE), [], []
+    data, quantiles, outcomes = node_data(load, t=TEMPERATURE), [], []
     for monday in range(MONDAY - 14, MONDAY + 70, 14):
         fit = fitted(data, monday)
         for hour in range(monday * 24, (monday + 13) * 24, 17):
@@ -67,17 +67,17 @@ def test_intervals_grow_with_the_lead_as_those_of_an_autoregression_do():
 
 
 def test_at_the_cutoff_tomorrow_is_the_day_ahead_forecast():
-    data = record(LOAD, t=TEMPERATURE)
+    data = node_data(LOAD, t=TEMPERATURE)
     quantiles, marks = week(data, fitted(data), (MONDAY + 2) * 24 + 10)
     np.testing.assert_allclose(quantiles[14:38], forecast(data, MONDAY + 3), rtol=1e-4)
     assert set(marks) == {"ok"}
 
 
 def test_past_the_weathers_end_it_goes_on_marked_and_wider():
-    data = record(LOAD, t=TEMPERATURE)
+    data = node_data(LOAD, t=TEMPERATURE)
     fit, ended = fitted(data), np.where(np.arange(ROWS)[:, None] < MONDAY + 3, TEMPERATURE, np.nan)
     (whole, _), (short, marks) = (
-        week(one, fit, MONDAY * 24) for one in (data, record(LOAD, t=ended))
+        week(one, fit, MONDAY * 24) for one in (data, node_data(LOAD, t=ended))
     )
     assert marks == ["ok"] * 3 + ["missing_weather"] * 4
     np.testing.assert_allclose(short[:48], whole[:48])
@@ -87,7 +87,7 @@ def test_past_the_weathers_end_it_goes_on_marked_and_wider():
 
 def test_a_feed_that_has_stopped_is_marked_and_a_pv_plant_stays_dark_at_night():
     power, irradiance = solar()
-    data = record(np.where(np.arange(ROWS)[:, None] < MONDAY, power, np.nan), sun=irradiance)
+    data = node_data(np.where(np.arange(ROWS)[:, None] < MONDAY, power, np.nan), sun=irradiance)
     quantiles, marks = week(data, fitted(data), (MONDAY + 3) * 24)
     assert set(marks) == {"stale"}
     assert (quantiles[power[MONDAY + 3 : MONDAY + 10].ravel() == 0] == 0).all()
@@ -104,7 +104,7 @@ def test_a_feed_that_has_stopped_is_marked_and_a_pv_plant_stays_dark_at_night():
 def test_any_history_gives_ordered_quantiles(days, gaps, hour, delay):
     load = np.where(np.random.default_rng(days).random(LOAD.shape) < gaps, np.nan, LOAD)
     load[: MONDAY - days] = np.nan
-    data = replace(record(load, t=TEMPERATURE), delay=delay)
+    data = replace(node_data(load, t=TEMPERATURE), delay=delay)
     quantiles, _ = week(data, fitted(data), MONDAY * 24 + hour)
     assert quantiles.shape == (168, 99)
     assert np.isfinite(quantiles).all()

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ec_assets.clock import to_stamps
-from ec_assets.pipeline.runtime import no_progress
+from ec_assets.pipeline.common.runtime import no_progress
 from ec_assets.project import Project
 from ec_assets.sources.fetch import fetch_databases
 from ec_assets.sources.files import days_in, names_in, read_series

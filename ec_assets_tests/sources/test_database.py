@@ -14,10 +14,10 @@ from ec_assets.project import Project
 from ec_assets.sources import fetch
 from ec_assets.sources.database import connection
 from ec_assets.sources.files import reader_warnings, unreadable_files
+from ec_assets_tests.defs.test_automation import Daemon
 from ec_assets_tests.projects import COMMAND, ZONE, cli, edit_config, query, synthetic_data
 from ec_assets_tests.sources.intake import assert_holds, load_of, take_in, weather_of
 from ec_assets_tests.sources.postgres import PASSWORD, Postgres, find_programs
-from ec_assets_tests.test_automation import Daemon
 
 LOAD, WEATHER = synthetic_data("2023-09-01", "2023-11-05", meters=("a", "b"))
 READINGS = "SELECT time, meter, kw FROM readings"

@@ -12,7 +12,7 @@ from ec_assets.models.auto.experts import STYLES, Expert, Training
 from ec_assets.models.auto.ridge import Pooling, Ridge, combine
 from ec_assets.models.base import ERROR_DAYS
 from ec_assets.models.history import Array, History
-from ec_assets.models.tables import Horizon, filled, hourly, of_cluster, shifted, to_slots
+from ec_assets.models.smoothing import Horizon, filled, hourly, of_cluster, shifted, to_slots
 
 LAG_DAYS = 42  # older readings reach a forecast only through the coefficients
 PERIOD_DAYS = 28

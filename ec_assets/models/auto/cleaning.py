@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ec_assets.models.history import Array
-from ec_assets.models.tables import averaged, day_mean, filled, shifted
+from ec_assets.models.smoothing import averaged, day_mean, filled, shifted
 
 RANGE_DAYS = 21
 USUAL_ZERO_SHARE = 0.15  # below the 2/7 of a site that shuts down at weekends

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ec_assets.models.history import Array, History
-from ec_assets.models.tables import (
+from ec_assets.models.smoothing import (
     averaged,
     day_mean,
     filled,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ec_assets.models.auto.ridge import Pooling, Ridge, combine
 from ec_assets.models.history import Array
-from ec_assets.models.tables import (
+from ec_assets.models.smoothing import (
     Horizon,
     averaged,
     day_mean,

@@ -12,7 +12,7 @@ from ec_assets.models.auto.situation import Situation
 from ec_assets.models.auto.uncertainty import Uncertainty
 from ec_assets.models.base import Fit
 from ec_assets.models.history import Array
-from ec_assets.models.tables import Horizon
+from ec_assets.models.smoothing import Horizon
 
 
 class Fitted(NamedTuple):
@@ -26,7 +26,7 @@ class Fitted(NamedTuple):
     def to_arrays(self) -> Fit:
         values: dict[str, Any] = {
             "day": self.day,
-            "blind": self.situation.horizon.blind,
+            "lead_steps": self.situation.horizon.lead_steps,
             "offered": np.array(self.situation.weather, str),
             "rescaled": self.situation.rescaled,
             "blend": self.anchor.blend,
@@ -49,7 +49,7 @@ class Fitted(NamedTuple):
         return cls(
             int(fit["day"]),
             Situation(
-                Horizon(len(fit["blend"]), int(fit["blind"])),
+                Horizon(len(fit["blend"]), int(fit["lead_steps"])),
                 fit["offered"].tolist(),
                 int(fit["rescaled"]),
             ),

@@ -17,7 +17,7 @@ from ec_assets.models.auto.uncertainty import fit_uncertainty
 from ec_assets.models.base import Bandwidth, Distribution, Fit, TooLittleData, scheduled_day
 from ec_assets.models.history import Array, History
 from ec_assets.models.review.bounds import learnt_bounds
-from ec_assets.models.tables import Horizon, filled, shifted
+from ec_assets.models.smoothing import Horizon, filled, shifted
 
 MIN_DAYS = 3
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ec_assets.models.history import Array
-from ec_assets.models.tables import HOURS, filled
+from ec_assets.models.smoothing import HOURS, filled
 
 HUBER = 1.5  # errors beyond this many mean errors count less
 NOISE_HALF_LIFE = 10

@@ -5,7 +5,7 @@ import numpy as np
 from ec_assets.models.auto.anchor import Points
 from ec_assets.models.history import Array, History
 from ec_assets.models.notices import Notice
-from ec_assets.models.tables import (
+from ec_assets.models.smoothing import (
     Horizon,
     blurred,
     day_mean,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ec_assets.models.history import History
-from ec_assets.models.tables import HOURS, Horizon
+from ec_assets.models.smoothing import HOURS, Horizon
 
 REFIT_DAYS = 14
 LATE_HOURS = 3  # a shorter silence is bridged like any gap

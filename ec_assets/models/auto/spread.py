@@ -6,7 +6,7 @@ import numpy as np
 
 from ec_assets.models.auto.anchor import Points
 from ec_assets.models.history import Array, History
-from ec_assets.models.tables import (
+from ec_assets.models.smoothing import (
     Horizon,
     averaged,
     blurred,
@@ -42,7 +42,7 @@ FADING = 0.75  # of those signs, with each further day
 PRIOR_WEIGHT = 600  # in hours
 
 
-class Signs(NamedTuple):
+class SpreadFeatures(NamedTuple):
     usual: Array  # (days, hours): the mean absolute error of the last weeks
     logs: Array  # (days, hours, signs): what makes an hour harder or easier than that
     doubt: Array  # (days, hours): the least spread, after a change
@@ -55,7 +55,9 @@ class Signs(NamedTuple):
         return np.maximum(shifted(self.usual, days) * np.exp(logs), shifted(self.doubt, days))
 
 
-def signs(history: History, points: Points, horizon: Horizon, rows: slice) -> Signs:
+def spread_features(
+    history: History, points: Points, horizon: Horizon, rows: slice
+) -> SpreadFeatures:
     """The signs of some rows, each from what was known at its own cutoff."""
     load, forecast, horizon = hourly(history.load), hourly(points.forecast), horizon.in_hours()
     size = _capped(hourly(np.abs(history.load - points.forecast)), load)
@@ -88,7 +90,7 @@ def signs(history: History, points: Points, horizon: Horizon, rows: slice) -> Si
         "gaps": horizon.last_hours(np.isnan(size).astype(float), 24),
     }
     logs = np.stack(np.broadcast_arrays(*(tables[name][rows] for name in PRIORS)), axis=-1)
-    return Signs(usual[rows], filled(logs).clip(-3, 3), points.doubt[rows])
+    return SpreadFeatures(usual[rows], filled(logs).clip(-3, 3), points.doubt[rows])
 
 
 def _capped(size: Array, load: Array) -> Array:

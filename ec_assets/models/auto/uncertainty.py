@@ -6,10 +6,10 @@ import numpy as np
 
 from ec_assets.models.auto.anchor import Points
 from ec_assets.models.auto.copula import Copula, fit_copula
-from ec_assets.models.auto.spread import fit_exponents, signs, steady
+from ec_assets.models.auto.spread import fit_exponents, spread_features, steady
 from ec_assets.models.base import ERROR_DAYS
 from ec_assets.models.history import Array, History
-from ec_assets.models.tables import Horizon, day_mean, filled, hourly, ratio, to_slots
+from ec_assets.models.smoothing import Horizon, day_mean, filled, hourly, ratio, to_slots
 
 MAX_ERROR = 25  # in spreads; more comes from a fault, or from a meter that has just come alive
 
@@ -21,7 +21,7 @@ class Uncertainty(NamedTuple):
     def quantiles(self, history: History, points: Points, horizon: Horizon) -> Array:
         """The (slots, 99) quantiles of the delivery day."""
         day = slice(history.row, history.row + 1)
-        spread = signs(history, points, horizon, day).spread(self.exponents)
+        spread = spread_features(history, points, horizon, day).spread(self.exponents)
         conditions = _conditions(history, points, horizon, day, spread)[:, 0]
         errors = self.copula.quantiles(conditions, history.day_off[history.row])
         quantiles = points.forecast[day] + to_slots(spread * errors.T, history.slots)
@@ -38,7 +38,7 @@ def fit_uncertainty(
     year = slice(max(history.row - 1 - ERROR_DAYS, 0), history.row - 1)
     varies = np.isnan(steady(history.load, horizon))
     errors = np.where(varies, outcome - points.forecast, np.nan)[year]
-    evidence = signs(history, points, horizon, year)
+    evidence = spread_features(history, points, horizon, year)
 
     # One slot stands for its hour, a different one each day.
     days, hours = evidence.usual.shape

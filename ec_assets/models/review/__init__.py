@@ -6,7 +6,7 @@ The review sees nothing but a `History`, so it cannot look ahead. docs/changes.m
 from dataclasses import dataclass
 from datetime import date
 
-from ec_assets.models.history import History, Record
+from ec_assets.models.history import History, NodeData
 from ec_assets.models.notices import Notice
 from ec_assets.models.review.closures import with_closures
 from ec_assets.models.review.steps import Rival, without_steps
@@ -21,8 +21,8 @@ class Review:
     rival: Rival | None
 
 
-def review(record: Record, day: date, lookback_days: int) -> Review:
-    return review_of(record.view(day, lookback_days))
+def review(node_data: NodeData, day: date, lookback_days: int) -> Review:
+    return review_of(node_data.view(day, lookback_days))
 
 
 def review_of(measured: History) -> Review:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ec_assets.models.history import History
-from ec_assets.models.tables import day_mean
+from ec_assets.models.smoothing import day_mean
 
 MIN_DAYS = 3  # closed, and open
 CLOSED_SHARE = 0.85  # of an open day's load, at most

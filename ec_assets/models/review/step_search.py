@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ec_assets.models.history import Array
-from ec_assets.models.tables import HOURS, day_mean, filled, ratio
+from ec_assets.models.smoothing import HOURS, day_mean, filled, ratio
 
 USUAL_DAYS, MIN_USUAL_DAYS = 28, 10
 MARGIN = np.log(1.15)  # by which a day's level must pass those of the usual days

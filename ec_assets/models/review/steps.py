@@ -13,7 +13,7 @@ from ec_assets.clock import DAY
 from ec_assets.models.history import History
 from ec_assets.models.notices import Notice
 from ec_assets.models.review.step_search import GROSS_OPEN_DAYS, LASTING_HOURS, Step, steps_after
-from ec_assets.models.tables import HOURS, hourly
+from ec_assets.models.smoothing import HOURS, hourly
 
 HABIT = 2  # like excursions within a year, after which the next is part of the node's ways
 RIVAL_WEIGHT, RIVAL_HALF_LIFE = 0.3, 2  # days

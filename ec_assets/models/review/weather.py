@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ec_assets.models.history import Array, History
 from ec_assets.models.notices import Notice
-from ec_assets.models.tables import hourly
+from ec_assets.models.smoothing import hourly
 
 MIN_DAYS = 10
 FAR = 3  # usual ranges beyond the usual range

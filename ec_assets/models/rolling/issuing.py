@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ec_assets.clock import DAY, Clock, Grid, days_between
 from ec_assets.models.base import Fit, TooLittleData
 from ec_assets.models.forecasting import SIZE_DAYS, Forecast, assessed
-from ec_assets.models.history import Array, History, Record
+from ec_assets.models.history import Array, History, NodeData
 from ec_assets.models.review import review_of
 from ec_assets.models.rolling.model import RollingModel
 
@@ -58,19 +58,19 @@ class Issue:
         return Grid(grid.start[inside], grid.row[inside], grid.slot[inside], grid.shape)
 
 
-def issue_from(model: RollingModel, fit: Fit, record: Record, issue: Issue) -> list[Forecast]:
+def issue_from(model: RollingModel, fit: Fit, node_data: NodeData, issue: Issue) -> list[Forecast]:
     """A forecast of all slots for each of the issue's days; only those of its steps are meant.
 
-    The record's weather is to be the latest that was known at the moment of issue.
+    The node's weather is to be the latest that was known at the moment of issue.
     """
     ahead = max((issue.days[-1] - issue.day_ahead).days, 0) + 1
-    seen = review_of(record.view(issue.day_ahead, model.lookback_days, ahead, issue.moment))
-    unweathered = replace(record, weather={})
+    seen = review_of(node_data.view(issue.day_ahead, model.lookback_days, ahead, issue.moment))
+    unweathered = replace(node_data, weather={})
     now = unweathered.view(issue.today + DAY, 2 * SIZE_DAYS, cutoff_slot=issue.known_slots)
     history, answers = seen.history, None
     try:
         if fit:
-            answers = model.predict_from(fit, history, now, _weather_doubt(record, history))
+            answers = model.predict_from(fit, history, now, _weather_doubt(node_data, history))
     except (TooLittleData, np.linalg.LinAlgError):
         pass
     seen, forecasts = replace(seen, measured=now), []
@@ -78,17 +78,17 @@ def issue_from(model: RollingModel, fit: Fit, record: Record, issue: Issue) -> l
         row = (day - history.day).days
         answer = answers[row + 1] if answers else None
         forecasts.append(
-            assessed(model, record, seen, answer, history.row + row, issue.steps(day).slot)
+            assessed(model, node_data, seen, answer, history.row + row, issue.steps(day).slot)
         )
     return forecasts
 
 
-def _weather_doubt(record: Record, history: History) -> dict[str, Array]:
+def _weather_doubt(node_data: NodeData, history: History) -> dict[str, Array]:
     """All of a variable's effect where it is missing, and a growing part of a forecast one's."""
-    first, count = (history.date_of(0) - record.first_day).days, len(history.load)
+    first, count = (history.date_of(0) - node_data.first_day).days, len(history.load)
     days_on = np.arange(count) - history.row
     doubt = {}
-    for name, variable in record.weather.items():
+    for name, variable in node_data.weather.items():
         values = history.weather.get(name, np.full(history.load.shape, np.nan))
         missing: NDArray = np.isnan(values).mean(axis=1) * (days_on >= -1)
         is_forecast = np.isfinite(variable.issued[first : first + count]).any(axis=1)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ec_assets.models.auto.copula import PRIOR_DAYS, PRIOR_QUANTILES
 from ec_assets.models.base import LEVELS
 from ec_assets.models.history import Array
-from ec_assets.models.tables import HOURS, blurred, filled, ratio, trailing
+from ec_assets.models.smoothing import HOURS, blurred, filled, ratio, trailing
 
 Positions = NDArray[np.integer]
 

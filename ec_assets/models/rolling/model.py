@@ -13,12 +13,12 @@ from ec_assets.models.auto.fitted import Fitted
 from ec_assets.models.auto.model import AutoModel, learn, recent_points, within_bounds
 from ec_assets.models.auto.ridge import combine
 from ec_assets.models.auto.situation import LATE_HOURS, REFIT_DAYS, Situation, situation
-from ec_assets.models.auto.spread import signs, steady
+from ec_assets.models.auto.spread import spread_features, steady
 from ec_assets.models.auto.uncertainty import MAX_ERROR
 from ec_assets.models.base import ERROR_DAYS, Distribution, Fit, TooLittleData, scheduled_day
 from ec_assets.models.history import Array, History
 from ec_assets.models.rolling.leads import Leads, News, fit_leads
-from ec_assets.models.tables import (
+from ec_assets.models.smoothing import (
     HOURS,
     Horizon,
     averaged,
@@ -44,7 +44,7 @@ class RollingModel(AutoModel):
         now = _situation(history)
         fitted, history, outcome, points = learn(history, now, FURTHER_DAYS)
         year = slice(max(history.row - ERROR_DAYS, 0), history.row)
-        evidence = signs(history, points[0], now.horizon, year)
+        evidence = spread_features(history, points[0], now.horizon, year)
         varies = np.isnan(steady(history.load, now.horizon)[year])
         errors = [
             ratio(
@@ -122,7 +122,7 @@ def _standing(fitted: Fitted, history: History, points: list[Points]) -> tuple[P
         row, further = history.row + days, points[min(days, FURTHER_DAYS)]
         forecast[row], disagreement[row] = further.forecast[row], further.disagreement[row]
     standing = points[0]._replace(forecast=forecast, disagreement=disagreement)
-    evidence = signs(history, standing, fitted.situation.horizon, slice(None))
+    evidence = spread_features(history, standing, fitted.situation.horizon, slice(None))
     spread = evidence.spread(fitted.uncertainty.exponents)
     for days in later:
         spread[history.row + days] = evidence.spread(fitted.uncertainty.exponents, days)[

@@ -9,7 +9,7 @@ import pandas as pd
 from ec_assets.clock import DAY
 from ec_assets.models.base import QUANTILE_COLUMNS
 from ec_assets.models.rolling.issuing import Issue
-from ec_assets.pipeline.load import build_tree
+from ec_assets.pipeline.resampled_load import build_tree
 from ec_assets.pipeline.rolling.keeping import issue_files, issued_at, lead_name, scores_by_lead
 from ec_assets.project import Project
 

@@ -1,0 +1,1 @@
+"""Where the work runs: this process, local workers or a Dask cluster."""

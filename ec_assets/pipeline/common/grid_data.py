@@ -1,0 +1,187 @@
+"""The stored load and weather of all nodes over a span of days, as models take them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ec_assets.calendar import build_calendar
+from ec_assets.clock import DAY, Clock, days_between
+from ec_assets.grid.changes.events import Event, known_by
+from ec_assets.grid.changes.restating import Restatement
+from ec_assets.grid.changes.topology import Topology
+from ec_assets.grid.tree import Tree, unmetered
+from ec_assets.models.history import Array, NodeData, WeatherVariable
+from ec_assets.pipeline.resampled_load import build_topology, stored_events
+from ec_assets.project import Project
+from ec_assets.sources.files import manifest, names_in
+from ec_assets.store.steps import on_slots, read_steps
+
+
+@dataclass(frozen=True)
+class GridData:
+    """As read, it holds the load under the tree that held. `eras` restates it for delivery days."""
+
+    clock: Clock
+    topology: Topology
+    tree: Tree
+    first: date
+    calendars: Mapping[str | None, pd.DataFrame]  # by region; None is the project's own
+    load: Array  # (nodes, days, slots)
+    overhang: NDArray[np.int16]
+    weather: dict[str, WeatherVariable]
+    events: list[Event]
+    idle: set[str] = field(default_factory=set)  # the nodes that carry no load
+    restated: Mapping[str, Array] = field(default_factory=dict)
+    sources: Mapping[str, set[str]] = field(default_factory=dict)  # other meters in a node's past
+
+    def eras(
+        self, days: list[date], moment: float | None = None
+    ) -> Iterator[tuple["GridData", list[date]]]:
+        """The runs of days that have one tree and know the same events, each with its data.
+
+        A day knows those of its cutoff, or else of `moment`.
+        """
+
+        def state(day: date) -> tuple[int, list[Event]]:
+            return self.topology.era(day), self._known(day, moment)
+
+        for (_, events), run in groupby(days, state):
+            alike = list(run)
+            yield self._on(alike[0], events), alike
+
+    def _known(self, day: date, moment: float | None) -> list[Event]:
+        cutoff, known = self.clock.cutoff(day).timestamp(), []
+        now = moment or cutoff
+        today = self.clock.grid(self.clock.day_of(now))
+        row, over = (self.clock.day_of(now) - self.first).days, today.slot[today.start < now]
+        for event in self.events:
+            # A reading that reaches past this moment has told nothing yet.
+            overhang = self.overhang[[self.tree.index[meter] for meter in event.meters], row]
+            late = max(map(self.topology.meter_delay, event.meters))
+            late += int(overhang[:, over].max(initial=0)) * self.clock.step
+            planned = event.known < event.start
+            known += known_by([event], cutoff if planned else now - late.total_seconds())
+        return known
+
+    def _on(self, day: date, events: list[Event]) -> "GridData":
+        topology, (_, days, slots) = self.topology.knowing(events), self.load.shape
+        grid = self.clock.grid(self.first, self.first + (days - 1) * DAY)
+        past = Restatement(
+            topology,
+            events,
+            day,
+            self.first,
+            grid,
+            lambda node: self.load[self.tree.index[node]].ravel(),
+        )
+        loads, sources = past.loads()
+        restated = {
+            node: load.astype(np.float32).reshape(days, slots) for node, load in loads.items()
+        }
+        tree = topology.tree_on(day)
+        return replace(
+            self,
+            topology=topology,
+            tree=tree,
+            events=events,
+            idle=past.idle,
+            restated=restated,
+            sources=sources,
+        )
+
+    def node_data(self, node: str) -> NodeData:
+        at, calendar = (
+            self.tree.index[node],
+            self.calendars[self.topology.inherited(node, "holidays")],
+        )
+        if node in self.idle:
+            return NodeData(self.clock, calendar, np.full(self.load.shape[1:], np.nan, np.float32))
+        sources = [self.tree.index[source] for source in self.sources.get(node, ())]
+        overhang = self.overhang[[at, *sources]].max(axis=0)
+        return NodeData(
+            self.clock,
+            calendar,
+            self.restated.get(node, self.load[at]),
+            self.weather,
+            overhang if overhang.any() else None,
+            closed=self._closed(node),
+            delay=-(-self._delay(node) // self.clock.step),
+            bounds=self.bounds(node),
+        )
+
+    def bounds(self, node: str) -> tuple[float, float]:
+        declared = node not in self.idle and self.topology.own(node, "range")
+        return declared or (-np.inf, np.inf)
+
+    def _delay(self, node: str) -> timedelta:
+        """A sum is known when its last part is."""
+        topology, children = self.topology, self.tree.children
+        meters, parts = [node, *self.sources.get(node, ())], []
+        if node in children and not topology.is_metered(node):
+            meters, parts = meters[1:], list(children[node])
+        elif node in self._remainders:
+            parts = [child for child in children[self._remainders[node]] if child != node]
+        delays = [
+            *map(topology.meter_delay, meters),
+            *(self._delay(p) for p in parts if p not in self.idle),
+        ]
+        return max(delays, default=timedelta())
+
+    @cached_property
+    def _remainders(self) -> dict[str, str]:
+        return {unmetered(parent): parent for parent in self.tree.children}
+
+    def _closed(self, node: str) -> Array | None:
+        """1 on its own closed days. A parent also learns from the closures of the nodes below."""
+        own = self.topology.closed(node, self.first, self.load.shape[1])
+        below = [self._closed(child) for child in self.tree.children.get(node, ())]
+        if not (closing := [share for share in below if share is not None]):
+            return own.astype(float) if self.topology.own(node, "closed") else None
+        return np.maximum(
+            own, np.mean(closing, axis=0) * (1 if len(closing) == len(below) else 0.9)
+        )
+
+
+def project_calendar(
+    project: Project, first: date, last: date, region: str | None = None
+) -> pd.DataFrame:
+    return build_calendar(
+        first, last, region or project.config.holidays, project.config.extra_holidays
+    )
+
+
+def read_grid_data(project: Project, tree: Tree, first: date, last: date) -> GridData:
+    clock, variables = project.clock, names_in(manifest(project, "weather"))
+    days = days_between(first, last)
+    shape = len(days), clock.slots
+    load = np.full((len(tree.nodes), *shape), np.nan, np.float32)
+    overhang = np.zeros(load.shape, np.int16)
+    for day, (path,) in project.store.files("load", days).items():
+        grid, row = clock.grid(day), (day - first).days
+        cleaned, reach = read_steps(path, grid, "node", tree.nodes, ["cleaned", "overhang"])
+        load[:, row] = on_slots(cleaned, grid)
+        if (reach > 0).any():
+            overhang[:, row] = np.ceil(np.nan_to_num(on_slots(reach, grid)))
+
+    weather = np.full((3, len(variables), *shape), np.nan)
+    for day, (path,) in project.store.files("weather", days).items():
+        grid, columns = clock.grid(day), ["value", "issued_at", "earlier_value"]
+        value, issued, early = read_steps(path, grid, "variable", variables, columns)
+        layers = weather[:, :, (day - first).days]
+        layers[0], layers[2] = on_slots(value, grid), on_slots(early, grid)
+        np.fmax.at(layers[1].T, grid.slot, issued.T)
+    value, issued, early = weather
+    issued = np.nan_to_num(issued, nan=-np.inf)
+    by_name = {n: WeatherVariable(value[k], issued[k], early[k]) for k, n in enumerate(variables)}
+    topology = build_topology(project)
+    regions = {None, *(own.holidays for own in topology.settings.values())}
+    calendars = {region: project_calendar(project, first, last, region) for region in regions}
+    events = [*stored_events(project), *topology.planned_events(clock)]
+    events = [event for event in events if tree.levels.keys() >= set(event.meters)]
+    return GridData(clock, topology, tree, first, calendars, load, overhang, by_name, events)

@@ -1,0 +1,124 @@
+"""What the steps of one run share: the project, its workers, and the history last read."""
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date
+from types import MappingProxyType
+from typing import Self
+
+import pyarrow as pa
+
+from ec_assets.compute.workers import Workers
+from ec_assets.errors import InputError
+from ec_assets.models.base import Model
+from ec_assets.models.forecasting import check_within_data, forecastable
+from ec_assets.pipeline.common.grid_data import GridData, read_grid_data
+from ec_assets.pipeline.resampled_load import build_tree, reading_days
+from ec_assets.project import Project
+from ec_assets.series import span_needed
+from ec_assets.sources.discovery import find_files
+from ec_assets.sources.fetch import fetch_databases
+from ec_assets.sources.files import Progress, manifest, names_in, reader_warnings
+from ec_assets.sources.intake import update_sources
+from ec_assets.store.files import digest
+from ec_assets.store.fits import Plan
+from ec_assets.store.warehouse import publish
+
+METERS_WORTH_A_POOL = 8
+
+
+def no_progress(what: str, done: int, total: int) -> None:
+    """Progress that nobody watches."""
+
+
+class Runtime:
+    def __init__(
+        self,
+        project: Project,
+        progress: Progress = no_progress,
+        tags: Mapping[str, str] = MappingProxyType({}),
+        yields_to: str | None = None,
+    ) -> None:
+        """It pauses, between pieces of work, while a job named `yields_to` is under way."""
+        self.project = project
+        self.tags = tags
+        self._progress, self._yields_to, self._holding = progress, yields_to, False
+        self.workers = Workers(project.config.compute)
+        self.plans: dict[tuple, Plan] = {}  # for the current grid data, by model and days
+        self._grid_data: tuple[str, GridData] | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.workers.close()
+        self._grid_data = None
+
+    def progress(self, what: str, done: int, total: int) -> None:
+        self._give_way()
+        self._progress(what, done, total)
+
+    def _give_way(self) -> None:
+        while (
+            self._yields_to
+            and not self._holding
+            and self.project.store.is_under_way(self._yields_to)
+        ):
+            self._progress("Waiting for the day-ahead run", 0, 1)
+            time.sleep(0.5)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        self._give_way()
+        with self.project.store.locked(lambda: self._progress("Waiting for another run", 0, 1)):
+            self._holding = True
+            try:
+                yield
+            finally:
+                self._holding = False
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Hold the store for one step, and mirror its result in the warehouse."""
+        with self.locked():
+            yield
+            pa.default_memory_pool().release_unused()  # or each step's peak adds to the next
+            self.progress("Updating the warehouse", 0, 1)
+            publish(self.project.store, self.project.warehouse)
+
+    def expect_forecasts(self) -> None:
+        if len(names_in(manifest(self.project, "meters"))) >= METERS_WORTH_A_POOL:
+            self.workers.start_early("ec_assets.pipeline.hierarchy_aggregates")
+
+    def read_meters(self) -> None:
+        """Before a run: the readings decide which partitions exist, and which days make sense."""
+        find_files(self.project, "weather")
+        with self.locked():
+            fetch_databases(self.project, "meters")
+            files = update_sources(self.project, "meters", self.progress)
+            if not any(file.span or file.error for file in files) and reader_warnings(files):
+                nothing = f"{self.project.folder} has no readings yet."
+                raise InputError("\n".join([nothing, *reader_warnings(files)]))
+            build_tree(self.project)
+
+    def grid_data(self, days: list[date], *models: Model) -> GridData:
+        """The history that the models, by default the project's, need for these days."""
+        project = self.project
+        lookback = max(model.lookback_days for model in models or project.models.values())
+        span, tree = span_needed(days[0], days[-1], lookback), build_tree(project)
+        key = digest(span, tree.nodes, project.store.note("load"), project.store.note("weather"))
+        if self._grid_data is None or self._grid_data[0] != key:
+            self.progress("Reading the history", 0, 1)
+            self._grid_data, self.plans = None, {}  # frees the old one first
+            self._grid_data = key, read_grid_data(project, tree, *span)
+        return self._grid_data[1]
+
+
+def days_within_data(project: Project, days: list[date], strict: bool = False) -> list[date]:
+    """The days that the readings allow a forecast for: at least one, or all if `strict`."""
+    first, last = reading_days(project)
+    earliest, latest = forecastable(first, last)
+    within = [day for day in days if earliest <= day <= latest]
+    check_within_data(days if strict else within or days, first, last, str(project.folder))
+    return within

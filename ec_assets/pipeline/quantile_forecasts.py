@@ -1,0 +1,154 @@
+"""The `forecasts` table."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import UTC, date, datetime
+from itertools import count
+
+import numpy as np
+
+from ec_assets import __version__
+from ec_assets.clock import DAY, Grid
+from ec_assets.models.base import Fit, Model
+from ec_assets.models.forecasting import Forecast, issue, seeded
+from ec_assets.models.history import NodeData
+from ec_assets.models.review import review
+from ec_assets.pipeline.common.grid_data import GridData
+from ec_assets.pipeline.common.marks import with_grid_marks
+from ec_assets.pipeline.common.notices import write_notices
+from ec_assets.pipeline.common.runtime import Runtime
+from ec_assets.pipeline.common.tuning import Part, day_chunks, models_of, tune
+from ec_assets.pipeline.resampled_load import reading_days
+from ec_assets.project import Project
+from ec_assets.sources.fetch import unreachable
+from ec_assets.store.blocks import Blocks
+from ec_assets.store.partitions import read_partition
+
+STALE_WEATHER_HOURS = 23  # a daily issue has been missed
+
+
+def write_forecasts(runtime: Runtime, days: list[date], part: Part) -> None:
+    """Forecast every node with the models of this part, and replace it for each day."""
+    project = runtime.project
+    down, last_read = unreachable(project), reading_days(project)[1]
+    for grid_data, chunk in day_chunks(runtime, days):
+        nodes = grid_data.tree.nodes
+        batches: dict[date, list[dict]] = {day: [] for day in chunk}
+        for name in models_of(project, part):
+            plan, by_node = tune(runtime, grid_data, name, chunk), []
+            tasks = (
+                (
+                    project.models[name],
+                    grid_data.node_data(node),
+                    {day: tuning.key for day, tuning in plan[node].items()},
+                    {key: project.fits.read(key) for _, key in set(plan[node].values())},
+                    (node, name),
+                )
+                for node in nodes
+            )
+            for forecasts in runtime.workers.map(_forecast_node, tasks):
+                by_node.append(forecasts)
+                runtime.progress(f"Forecasting {chunk[0]} with {name}", len(by_node), len(nodes))
+            for day, of_day in zip(chunk, zip(*by_node, strict=True), strict=True):
+                missed = down if day >= last_read else set()  # earlier days lack nothing
+                marked = with_grid_marks(grid_data, day, of_day, missed)
+                grid, model = project.clock.grid(day), project.models[name]
+                on_steps = {
+                    node: replace(one, mean=one.mean[grid.slot], quantiles=one.quantiles[grid.slot])
+                    for node, one in zip(nodes, marked, strict=True)
+                }
+                cutoff = project.clock.cutoff(day).timestamp()
+                batches[day].append(
+                    forecast_columns(
+                        project, grid_data, name, model, day, grid, on_steps, missed, cutoff
+                    )
+                )
+                if name == next(iter(project.models)):
+                    write_notices(project, grid_data, day, marked)
+        for day in chunk:
+            project.store.write("forecasts", day, batches.pop(day), part)
+
+
+def issued_since_cutoff(project: Project, day: date) -> bool:
+    """Whether a run has finished the day since its cutoff. An earlier one was only a preview."""
+    last_step = project.store.path("daily_outlook", day)
+    return last_step.exists() and all(
+        made_at >= project.clock.cutoff(day)
+        for path in project.store.files("forecasts", [day]).get(day, [])
+        for made_at in read_partition(path, ["made_at"])["made_at"].unique().to_pylist()
+    )
+
+
+def _forecast_node(
+    model: Model,
+    node_data: NodeData,
+    keys: dict[date, str],
+    fits: dict[str, Fit],
+    seed: tuple[str, str],
+) -> list[Forecast]:
+    forecasts = []
+    for day, key in keys.items():
+        seen = review(node_data, day, model.lookback_days)
+        forecast = issue(model, fits[key], node_data, seen, seeded(*seed, day))
+        forecasts.append(replace(forecast, quantiles=forecast.quantiles.astype(np.float32)))
+    return forecasts
+
+
+def forecast_columns(
+    project: Project,
+    grid_data: GridData,
+    name: str,
+    model: Model,
+    day: date,
+    grid: Grid,
+    forecasts: Mapping[str, Forecast],  # of the grid's steps
+    down: set[str],
+    moment: float,  # of issue
+) -> dict:
+    weather, marks = _weather_used(project, grid_data, model, day, moment)
+    if down & set(model.weather_columns(list(grid_data.weather))):
+        marks.append("source_down")
+    quality = [
+        (forecast if node in grid_data.idle else forecast.marked(*marks)).quality
+        for node, forecast in forecasts.items()
+    ]
+    blocks = Blocks(
+        labels={"node": list(forecasts), "quality": quality},
+        mean=np.stack([forecast.mean for forecast in forecasts.values()]),
+        quantiles=np.stack([forecast.quantiles for forecast in forecasts.values()]),
+    )
+    stated = {"timezone", "unit", "holidays", "extra_holidays", "cutoff", "synthetic"}
+    settings = project.config.model_dump(mode="json", include=stated)
+    settings |= {
+        "step": f"{project.clock.step_seconds // 60}min",
+        "model": repr(model),
+    }
+    return blocks.columns(grid) | {
+        "model": name,
+        "weather": weather,
+        "made_at": datetime.now(UTC),
+        "version": __version__,
+        "settings": json.dumps(settings),
+    }
+
+
+def _weather_used(
+    project: Project, grid_data: GridData, model: Model, day: date, cutoff: float
+) -> tuple[str, list[str]]:
+    """Where the day's weather came from, and the quality marks that follow from that."""
+    row, columns = (day - grid_data.first).days, model.weather_columns(list(grid_data.weather))
+    variables = [grid_data.weather[column] for column in columns if column in grid_data.weather]
+    issued = {time for v in variables for time in v.issued[row][np.isfinite(v.value[row])]}
+    issued = {time for time in issued if time <= cutoff}
+    if not issued:
+        # A service that has never answered leaves no variable for the model to miss.
+        never_came = project.config.weather and not grid_data.weather
+        expected = never_came and model.weather_columns(["temperature"])
+        return "none", ["missing_weather"] if expected else []
+    if -np.inf in issued:
+        return "observed", []
+    # A daily issue is due by each cutoff, so an issue between two cutoffs goes by the last one.
+    due = (project.clock.cutoff(day - back * DAY).timestamp() for back in count())
+    is_old = next(time for time in due if time <= cutoff) - max(issued) > STALE_WEATHER_HOURS * 3600
+    return "forecast", ["stale_weather"] if is_old else []

@@ -1,0 +1,91 @@
+"""The report and the fan chart, from the store."""
+
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ec_assets.clock import DAY, days_between, to_stamps
+from ec_assets.grid.changes.advice import plans
+from ec_assets.grid.changes.events import known_by
+from ec_assets.moments import MAX_HORIZON
+from ec_assets.outputs.report.page import Change, ReportContext, render_report
+from ec_assets.outputs.report.week import week_data
+from ec_assets.pipeline.common.grid_data import read_steps
+from ec_assets.pipeline.common.notices import latest_notices
+from ec_assets.pipeline.common.tuning import part_of
+from ec_assets.pipeline.resampled_load import build_topology, conflict_reports, stored_events
+from ec_assets.pipeline.resampled_weather import weather_conflicts
+from ec_assets.pipeline.rolling import summaries
+from ec_assets.pipeline.rolling.keeping import lead_name
+from ec_assets.project import Project
+from ec_assets.sources.files import manifest, reader_warnings, unreadable_files
+from ec_assets.store.blocks import Blocks
+from ec_assets.store.files import write_bytes
+
+REPORT_DAYS = 31
+MAX_NOTICES = 200
+
+
+def write_report(project: Project, path: Path, days: list[date] | None = None) -> None:
+    """By default, of the last month that has forecasts."""
+    current = days is None
+    if days is None:
+        last = max(project.store.days("forecasts"), default=project.clock.today())
+        days = days_between(last - (REPORT_DAYS - 1) * DAY, last)
+    files = manifest(project, "meters") + manifest(project, "weather")
+    latest = max(project.store.files("forecasts", days), default=days[-1])
+    known = known_by(stored_events(project), project.clock.cutoff(latest).timestamp())
+    topology = build_topology(project).knowing(known)
+    tree = topology.tree_on(latest)
+    conflicts = conflict_reports(project) + weather_conflicts(project)
+    noticed = latest_notices(project, days)[:MAX_NOTICES]
+    context = ReportContext(
+        title=project.folder.name,
+        timezone=project.config.timezone,
+        unit=project.config.unit,
+        synthetic=project.config.synthetic,
+        today=project.clock.today(),
+        models=list(project.models),
+        children=tree.children,
+        levels=tree.levels,
+        file_problems=unreadable_files(files) + conflicts + reader_warnings(files),
+        week=_week(project, dict(tree.levels)) if current else None,
+        changes=[Change(*notice) for notice in noticed]
+        + [Change(node, text, declared=True) for node, text in plans(topology, days[0])],
+    )
+    with project.store.connect(days) as db:
+        write_bytes(path, render_report(db, context).encode())
+
+
+def _week(project: Project, levels: dict[str, int]) -> dict[str, Any] | None:
+    """The latest rolling issue, unless the day-ahead forecasts have moved past its end."""
+    as_of = summaries.latest_issue(project)
+    last = max(project.store.days("forecasts"), default=date.min)
+    if as_of is None or last > (as_of + MAX_HORIZON).date():
+        return None
+    days = days_between(as_of.date() - DAY, as_of.date() + MAX_HORIZON + DAY)
+    with project.store.connect(days, "rolling_forecasts", "rolling_outlook", "load") as db:
+        week = week_data(db, as_of, project.clock, levels)
+    scores = summaries.recent_lead_scores(project)
+    scores = scores[scores["node"].isin([node["name"] for node in week["nodes"]])]
+    by_lead = scores.assign(lead=scores["hours"].map(lead_name)).to_dict("records")
+    return week | {"issued": summaries.local_time(project, as_of), "scores": by_lead}
+
+
+def fan_chart(project: Project, node: str, model: str, day: date) -> bytes | None:
+    """A PNG of the stored forecast and its outcome so far; None if there is no such forecast."""
+    from ec_assets.outputs.report.fan_chart import fan_chart_png  # matplotlib is slow to import
+
+    grid, store = project.clock.grid(day), project.store
+    forecasts, load = store.path("forecasts", day, part_of(model)), store.path("load", day)
+    blocks = Blocks.read([forecasts] if forecasts.exists() else [], grid, ["node", "model"])
+    if (position := blocks.positions("node", "model").get((node, model))) is None:
+        return None
+    outcome = np.full(len(grid.start), np.nan)
+    if load.exists():
+        outcome = read_steps(load, grid, "node", [node], ["value"])[0, 0]
+    title = f"{node}, {day}, {model}" + (" (synthetic data)" if project.config.synthetic else "")
+    stamps = to_stamps(grid.start).tz_convert(project.config.timezone)
+    return fan_chart_png(stamps, blocks.quantiles[position], outcome, title, project.config.unit)

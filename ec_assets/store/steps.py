@@ -1,0 +1,38 @@
+"""A day's long rows as arrays."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from ec_assets.clock import Grid
+from ec_assets.models.history import Array
+from ec_assets.store.partitions import read_partition
+
+
+def read_steps(path: Path, grid: Grid, key: str, names: list[str], columns: list[str]) -> Array:
+    """A day's long rows as (columns, names, steps), NaN where absent; instants as epoch seconds."""
+    table = read_partition(path, [key, "timestamp", *columns])
+    values = np.full((len(columns), len(names) + 1, len(grid.start)), np.nan)
+    if table.num_rows:
+        labels = table[key].combine_chunks()
+        # Names that are not asked for get -1, the spare last row.
+        row = pd.Index(names).get_indexer(labels.dictionary.to_pylist())[labels.indices.to_numpy()]
+        step = (_numbers(table["timestamp"]) - grid.start[0]) // (grid.start[1] - grid.start[0])
+        for layer, column in zip(values, columns, strict=True):
+            layer[row, step.astype(int)] = _numbers(table[column])
+    return values[:, :-1]
+
+
+def _numbers(column: pa.ChunkedArray) -> NDArray:
+    if pa.types.is_timestamp(column.type):
+        return column.cast(pa.int64()).to_numpy() / 10**6
+    return column.to_numpy()
+
+
+def on_slots(values: Array, grid: Grid) -> Array:
+    if len(grid.slot) == grid.shape[1]:
+        return values
+    return np.array([grid.fold(steps)[0] for steps in values]).reshape(len(values), grid.shape[1])
