@@ -22,7 +22,7 @@ from ec_assets.models.forecasting import (
 from ec_assets.models.rolling.issuing import Issue, issue_from
 from ec_assets.models.rolling.model import RollingModel
 from ec_assets.moments import parse_as_of, parse_horizon
-from ec_assets.series import node_data_from_series, span_needed
+from ec_assets.series import Weather, node_data_from_series, span_needed
 
 
 def forecast(
@@ -30,7 +30,7 @@ def forecast(
     day: date | str,
     last: date | str | None = None,
     *,
-    weather: pd.DataFrame | None = None,
+    weather: Weather | None = None,
     model: str | Mapping[str, object] = "ec-auto",
     timezone: str | None = None,
     step: str = "15min",
@@ -45,7 +45,9 @@ def forecast(
     Args:
         load: Mean power, with a zone-aware index of interval starts at any regular step.
         weather: Numeric columns such as `temperature`, with a zone-aware index. It is taken as the
-            forecast, so it must cover the days.
+            forecast, so it must cover the days. With a column `issued_at`, each day uses what was
+            issued by its cutoff; stamps may then repeat, and NaT marks an observation. For several
+            sites, a mapping of their names to such frames.
         model: A built-in name, or the keys of a `[model.NAME]` table.
         timezone: Where days begin. Default: the zone of `load`.
         step, holidays, extra_holidays, cutoff: As in ec.toml.
@@ -66,9 +68,6 @@ def forecast(
         load, weather, timezone, step, holidays, extra_holidays, **own
     )
     clock, forecaster = settings.clock, settings.build_models()[name]
-    available = [] if weather is None else list(map(str, weather))
-    for column in set(forecaster.weather_columns(available)) - set(available):
-        raise InputError(f'weather has no column "{column}"; {suggestion(column, available)}')
 
     days = days_between(_day(day), _day(last or day))
     if not days:
@@ -77,6 +76,9 @@ def forecast(
     check_within_data(days, measured[0].date(), measured[-1].date(), "load")
     span = span_needed(days[0], days[-1], forecaster.lookback_days)
     node_data = node_data_from_series(load, weather, clock, span, holidays, settings.extra_holidays)
+    available = node_data.variables
+    for column in set(forecaster.weather_columns(available)) - set(available):
+        raise InputError(f'weather has no column "{column}"; {suggestion(column, available)}')
     forecasts = forecast_days(forecaster, node_data, days, seed=(str(load.name), name))
     return _table(clock, map(clock.grid, days), forecasts)
 
@@ -86,7 +88,7 @@ def forecast_from(
     as_of: datetime | str,
     horizon: timedelta | str = "7d",
     *,
-    weather: pd.DataFrame | None = None,
+    weather: Weather | None = None,
     timezone: str | None = None,
     step: str = "15min",
     holidays: str | None = None,
@@ -122,15 +124,18 @@ def forecast_from(
 
 def _prepared(
     load: pd.Series,
-    weather: pd.DataFrame | None,
+    weather: Weather | None,
     timezone: str | None,
     step: str,
     holidays: str | None,
     extra_holidays: Collection[date | str],
     **others: object,
-) -> tuple[pd.Series, pd.DataFrame | None, ForecastSettings]:
+) -> tuple[pd.Series, Weather | None, ForecastSettings]:
     load = _checked("load", load, pd.Series)
-    weather = None if weather is None else _checked("weather", weather, pd.DataFrame)
+    if isinstance(weather, Mapping):
+        weather = {str(s): _checked(f"weather[{s!r}]", w, pd.DataFrame) for s, w in weather.items()}
+    elif weather is not None:
+        weather = _checked("weather", weather, pd.DataFrame)
     keys = {"timezone": timezone or str(load.index.tz), "step": step, "holidays": holidays}
     try:
         return (
@@ -170,12 +175,22 @@ def _checked(
             f"{name} must be a pandas {kind.__name__} with a zone-aware DatetimeIndex; "
             "use tz_localize() on a naive one"
         )
-    if data.index.has_duplicates:
-        raise InputError(f"{name} has {data.index[data.index.duplicated()][0]} twice; keep one")
+    keys, issued = data.index, None
+    if isinstance(data, pd.DataFrame) and "issued_at" in data:
+        issued, data = data["issued_at"], data.drop(columns="issued_at")
+        if not all(getattr(time, "tzinfo", None) for time in issued.dropna().unique()):
+            raise InputError(
+                f"{name}: issued_at must hold zone-aware times, or NaT for observations; "
+                "use pd.to_datetime(..., utc=True) or tz_localize()"
+            )
+        issued = pd.to_datetime(issued, utc=True)
+        keys = pd.MultiIndex.from_arrays([data.index, issued])
+    if keys.has_duplicates:
+        raise InputError(f"{name} has {data.index[keys.duplicated()][0]} twice; keep one")
     try:
-        data = data.astype(float).sort_index()
+        data = data.astype(float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold numbers only") from None
     if not np.isfinite(data.to_numpy()).any():
         raise InputError(f"{name} holds no values")
-    return data
+    return (data if issued is None else data.assign(issued_at=issued.array)).sort_index()

@@ -22,7 +22,7 @@ from pydantic_core import ErrorDetails
 from ec_assets.clock import Clock
 from ec_assets.errors import InputError
 from ec_assets.grid.changes.declarations import Delay, Exclusion, Move, NodeSettings, Region, Table
-from ec_assets.grid.changes.validation import check_moves, check_nodes
+from ec_assets.grid.changes.validation import check_moves, check_nodes, check_sites
 from ec_assets.grid.tree import check_hierarchy
 from ec_assets.models.base import Model
 from ec_assets.models.registry import BUILT_IN, build_model
@@ -202,6 +202,27 @@ class Config(ForecastSettings):
         with _as_invalid_value():
             check_nodes(self.node, self.hierarchy)
             check_moves(self.moves)
+        return self
+
+    @property
+    def sites(self) -> set[str]:
+        """The weather sites that it names. Files may add their stations."""
+        return {table.site for table in self.weather if table.site}
+
+    @model_validator(mode="after")
+    def _has_its_sites(self) -> Self:
+        owners: dict[str, tuple[int, str | None]] = {}
+        for number, table in enumerate(self.weather, 1):
+            if origin := getattr(table, "files", None) or getattr(table, "place", None):
+                other, site = owners.setdefault(origin, (number, table.site))
+                if site != table.site:
+                    raise ValueError(
+                        f"weather[{number}]: {origin} belongs to the site of weather[{other}] "
+                        "already; keep one table, with by_station = true for a file of stations"
+                    )
+        if not any(getattr(table, "by_station", False) for table in self.weather):
+            with _as_invalid_value():
+                check_sites(self.node, self.sites)
         return self
 
 

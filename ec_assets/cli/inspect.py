@@ -46,6 +46,9 @@ def inspect(
         list[str] | None,
         _option("NAME=ROLE", "Correct the plan, as in 'PV=injection,unit:kW'. May be repeated."),
     ] = None,
+    by_station: Annotated[
+        bool, typer.Option("--by-station", help="Each weather station in the file is a site.")
+    ] = False,
     weather: Annotated[
         bool | None, typer.Option("--weather/--meters", help="Default: by the file's columns.")
     ] = None,
@@ -55,7 +58,7 @@ def inspect(
 ) -> None:
     """Say how a meter or weather file is read: the role of each column, and what is assumed.
 
-    Each option but the last two is also a key of [[meters]] in ec.toml.
+    Each option but the last two is also a key of [[meters]] or [[weather]] in ec.toml.
     """
     from ec_assets.cli.survey import is_weather
     from ec_assets.reader import read_meters, read_weather
@@ -78,7 +81,7 @@ def inspect(
         "meter": meter,
         "interval": interval,
     }
-    if weather is None:
+    if weather is None and not by_station:
         load_unit = (unit or "").lower() in map(str.lower, METER_UNITS)
         options = validated(FileOptions, common)
         set_as_load = any(
@@ -87,8 +90,8 @@ def inspect(
         )
         for_meters = any(value is not None for value in of_meters.values())
         weather = not (load_unit or set_as_load or for_meters) and is_weather(file, options)
-    given = {**common, **of_meters, "unit": unit}
-    if weather:
+    given = {**common, **of_meters, "unit": unit, "by_station": by_station or None}
+    if weather is not False:
         _show_weather(read_weather(file, validated(WeatherOptions, given)), as_csv)
     else:
         _show_meters(read_meters(file, validated(MeterOptions, given)), as_csv)
@@ -103,7 +106,7 @@ def validated(model: type[Options], given: dict[str, Any]) -> Options:
         first = error.errors()[0]
         problem = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
         if first["type"] == "extra_forbidden":
-            problem = "is for meter files only"
+            problem = f"is for {'weather' if 'by_station' in first['loc'] else 'meter'} files only"
         raise InputError(f"--{str(first['loc'][0]).replace('_', '-')}: {problem}.") from None
 
 
@@ -161,7 +164,9 @@ def _summary(readings: "Readings") -> tuple[str, ...]:
 
 
 def _show_weather(file: "WeatherFile", as_csv: bool) -> None:
-    table = file.table
+    from ec_assets.reader.weather.sites import in_words
+
+    table = file.table.rename(columns=in_words)
     if as_csv:
         table = table.drop(columns="issued_at") if table["issued_at"].isna().all() else table
         _print(

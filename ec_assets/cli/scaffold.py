@@ -145,6 +145,8 @@ def _settings(surveys: list[Survey], unit: str | None) -> list[str]:
     lines = []
     if any(one.log.looks_end_stamped for one in surveys):
         lines.append('stamp = "end"  # they run from just after midnight to midnight')
+    if any(one.log.may_have_stations for one in surveys):
+        lines.append("# by_station = true  # makes each weather station in the files a site")
     for key, question in _questions(surveys).items():
         if key == "cumulative":
             lines.append("cumulative = true  # the values only rise")

@@ -9,6 +9,7 @@ from ec_assets.defs.inputs import raw_meters, raw_weather
 from ec_assets.defs.step import Outcome, step
 from ec_assets.pipeline import checks as offenders
 from ec_assets.pipeline.bandwidths import write_bandwidths
+from ec_assets.pipeline.common.conflicts import conflict_reports
 from ec_assets.pipeline.common.grid_data import project_calendar
 from ec_assets.pipeline.common.runtime import Runtime, days_within_data
 from ec_assets.pipeline.common.tuning import (
@@ -19,8 +20,8 @@ from ec_assets.pipeline.common.tuning import (
 from ec_assets.pipeline.hierarchy_aggregates import write_aggregates
 from ec_assets.pipeline.quantile_forecasts import write_forecasts
 from ec_assets.pipeline.report import write_report
-from ec_assets.pipeline.resampled_load import conflict_reports, update_load
-from ec_assets.pipeline.resampled_weather import update_weather, weather_conflicts
+from ec_assets.pipeline.resampled_load import update_load
+from ec_assets.pipeline.resampled_weather import update_weather
 from ec_assets.pipeline.scores import update_scores
 
 _FORECAST_CHECKS = [
@@ -42,7 +43,7 @@ def resampled_load(runtime: Runtime, days: list[date]) -> Outcome:
     return Outcome(
         by_day=metadata.row_counts(runtime.project, "load", days),
         offenders={
-            checks.FILES_AGREE: conflict_reports(runtime.project),
+            checks.FILES_AGREE: conflict_reports(runtime.project, "meters"),
             checks.METERS_PLACED: offenders.unplaced_meters(runtime.project),
             checks.READINGS_SOUND: offenders.flagged_readings(runtime.project, days),
         },
@@ -51,16 +52,17 @@ def resampled_load(runtime: Runtime, days: list[date]) -> Outcome:
 
 @step("history", after=[raw_weather], checks=[checks.FILES_AGREE])
 def resampled_weather(runtime: Runtime, days: list[date]) -> Outcome:
-    """Table `weather`: every variable on the project's steps, as known at each day's cutoff."""
+    """Tables `weather` and `site_weather`: every variable as known at each day's cutoff."""
     check_weather_columns(runtime.project)
     update_weather(runtime.project)
+    table = "site_weather" if runtime.project.store.days("site_weather") else "weather"
     return Outcome(
-        by_day=metadata.row_counts(runtime.project, "weather", days),
-        offenders={checks.FILES_AGREE: weather_conflicts(runtime.project)},
+        by_day=metadata.row_counts(runtime.project, table, days),
+        offenders={checks.FILES_AGREE: conflict_reports(runtime.project, "weather")},
     )
 
 
-@step("history")
+@step("history", checks=[checks.HOLIDAYS_COMPLETE])
 def calendar(runtime: Runtime, days: list[date]) -> Outcome:
     """Table `calendar`: working days and days off, with regional holidays and your own dates."""
     by_day = {}
@@ -68,7 +70,8 @@ def calendar(runtime: Runtime, days: list[date]) -> Outcome:
         name = row.holiday_name if row.holiday else None
         runtime.project.store.write_rows("calendar", row.date, [(row.cluster, row.holiday, name)])
         by_day[row.date] = {"cluster": row.cluster, "holiday": name or "none"}
-    return Outcome(by_day=by_day)
+    lacking = offenders.lacking_holidays(runtime.project, days[-1].year)
+    return Outcome(by_day=by_day, offenders={checks.HOLIDAYS_COMPLETE: lacking})
 
 
 @step("forecasts", after=[resampled_load, resampled_weather, calendar])

@@ -40,6 +40,12 @@ READINGS_SOUND = Check(
     "No gap, stuck value, outage zero or spike in the range or the week before it.",
     "Flagged readings, kept out of training",
 )
+HOLIDAYS_COMPLETE = Check(
+    "holidays_complete",
+    WARN,
+    "The calendar has the holidays that most of the country keeps.",
+    "Holidays left out",
+)
 COMPLETE = Check("complete", ERROR, "Every node and model has every step.", "Incomplete forecasts")
 QUANTILES_ORDERED = Check(
     "quantiles_ordered",

@@ -25,7 +25,8 @@ def summarise(db: duckdb.DuckDBPyConnection, by: tuple[str, ...]) -> pd.DataFram
             FROM scores WHERE method = 'direct' GROUP BY date, node
         )
         SELECT {keys}, {", ".join(means + skills)},
-               count(DISTINCT date) AS days, bool_or(weather = 'observed') AS observed_weather
+               count(DISTINCT date) AS days,
+               bool_or(weather IN ('observed', 'preview')) AS observed_weather
         FROM scores JOIN benchmarks USING (date, node)
         GROUP BY {keys} ORDER BY {keys}
     """).df()

@@ -6,6 +6,7 @@ from textwrap import indent
 
 import pandas as pd
 
+from ec_assets.calendar import subdivision_advice
 from ec_assets.clock import DAY, days_between
 from ec_assets.evaluation.summary import summarise
 from ec_assets.grid.tree import Children
@@ -50,6 +51,11 @@ def flagged_readings(project: Project, days: list[date]) -> list[str]:
         for node, flag, count, first, last in flagged.itertuples(index=False)
         if node not in tree.children or flag != "gap"
     ]
+
+
+def lacking_holidays(project: Project, year: int) -> list[str]:
+    regions = [project.config.holidays, *(own.holidays for own in project.config.node.values())]
+    return list(filter(None, (subdivision_advice(one, year) for one in dict.fromkeys(regions))))
 
 
 def incomplete_forecasts(project: Project, days: list[date], part: Part) -> list[str]:

@@ -4,12 +4,11 @@ import json
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, date, datetime
-from itertools import count
 
 import numpy as np
 
 from ec_assets import __version__
-from ec_assets.clock import DAY, Grid
+from ec_assets.clock import Grid
 from ec_assets.models.base import Fit, Model
 from ec_assets.models.forecasting import Forecast, issue, seeded
 from ec_assets.models.history import NodeData
@@ -21,11 +20,10 @@ from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.pipeline.common.tuning import Part, day_chunks, models_of, tune
 from ec_assets.pipeline.resampled_load import reading_days
 from ec_assets.project import Project
+from ec_assets.reader.weather.sites import site_and_variable
 from ec_assets.sources.fetch import unreachable
 from ec_assets.store.blocks import Blocks
 from ec_assets.store.partitions import read_partition
-
-STALE_WEATHER_HOURS = 23  # a daily issue has been missed
 
 
 def write_forecasts(runtime: Runtime, days: list[date], part: Part) -> None:
@@ -106,15 +104,15 @@ def forecast_columns(
     down: set[str],
     moment: float,  # of issue
 ) -> dict:
-    weather, marks = _weather_used(project, grid_data, model, day, moment)
-    if down & set(model.weather_columns(list(grid_data.weather))):
-        marks.append("source_down")
-    quality = [
-        (forecast if node in grid_data.idle else forecast.marked(*marks)).quality
-        for node, forecast in forecasts.items()
-    ]
+    weather, quality, by_sites = [], [], {}
+    for node, forecast in forecasts.items():
+        if (sites := grid_data.topology.inherited(node, "weather")) not in by_sites:
+            by_sites[sites] = _weather_used(project, grid_data, model, node, day, moment, down)
+        label, marks = by_sites[sites]
+        weather.append(label)
+        quality.append((forecast if node in grid_data.idle else forecast.marked(*marks)).quality)
     blocks = Blocks(
-        labels={"node": list(forecasts), "quality": quality},
+        labels={"node": list(forecasts), "quality": quality, "weather": weather},
         mean=np.stack([forecast.mean for forecast in forecasts.values()]),
         quantiles=np.stack([forecast.quantiles for forecast in forecasts.values()]),
     )
@@ -126,7 +124,6 @@ def forecast_columns(
     }
     return blocks.columns(grid) | {
         "model": name,
-        "weather": weather,
         "made_at": datetime.now(UTC),
         "version": __version__,
         "settings": json.dumps(settings),
@@ -134,21 +131,20 @@ def forecast_columns(
 
 
 def _weather_used(
-    project: Project, grid_data: GridData, model: Model, day: date, cutoff: float
+    project: Project,
+    grid_data: GridData,
+    model: Model,
+    node: str,
+    day: date,
+    moment: float,
+    down: set[str],
 ) -> tuple[str, list[str]]:
-    """Where the day's weather came from, and the quality marks that follow from that."""
-    row, columns = (day - grid_data.first).days, model.weather_columns(list(grid_data.weather))
-    variables = [grid_data.weather[column] for column in columns if column in grid_data.weather]
-    issued = {time for v in variables for time in v.issued[row][np.isfinite(v.value[row])]}
-    issued = {time for time in issued if time <= cutoff}
-    if not issued:
-        # A service that has never answered leaves no variable for the model to miss.
-        never_came = project.config.weather and not grid_data.weather
-        expected = never_came and model.weather_columns(["temperature"])
-        return "none", ["missing_weather"] if expected else []
-    if -np.inf in issued:
-        return "observed", []
-    # A daily issue is due by each cutoff, so an issue between two cutoffs goes by the last one.
-    due = (project.clock.cutoff(day - back * DAY).timestamp() for back in count())
-    is_old = next(time for time in due if time <= cutoff) - max(issued) > STALE_WEATHER_HOURS * 3600
-    return "forecast", ["stale_weather"] if is_old else []
+    """Where the node's weather came from, and the quality marks that follow from that."""
+    variables = {name: site_and_variable(name)[1] for name in grid_data.weather_of(node)}
+    columns = model.weather_columns(sorted(set(variables.values())))
+    used = [name for name, variable in variables.items() if variable in columns]
+    label, marks = grid_data.weather.source(used, day, moment)
+    # A service that has never answered leaves no variable for the model to miss.
+    if project.config.weather and not variables and model.weather_columns(["temperature"]):
+        marks.append("missing_weather")
+    return label, marks + ["source_down"] * (not down.isdisjoint(used))

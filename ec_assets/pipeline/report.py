@@ -9,18 +9,22 @@ import numpy as np
 from ec_assets.clock import DAY, days_between, to_stamps
 from ec_assets.grid.changes.advice import plans
 from ec_assets.grid.changes.events import known_by
+from ec_assets.grid.changes.topology import Topology
 from ec_assets.moments import MAX_HORIZON
-from ec_assets.outputs.report.page import Change, ReportContext, render_report
+from ec_assets.outputs.report.page import Change, ReportContext, WeatherSite, render_report
 from ec_assets.outputs.report.week import week_data
+from ec_assets.pipeline.common.conflicts import conflict_reports
 from ec_assets.pipeline.common.grid_data import read_steps
 from ec_assets.pipeline.common.notices import latest_notices
 from ec_assets.pipeline.common.tuning import part_of
-from ec_assets.pipeline.resampled_load import build_topology, conflict_reports, stored_events
-from ec_assets.pipeline.resampled_weather import weather_conflicts
+from ec_assets.pipeline.resampled_load import build_topology, stored_events
 from ec_assets.pipeline.rolling import summaries
 from ec_assets.pipeline.rolling.keeping import lead_name
 from ec_assets.project import Project
+from ec_assets.reader.weather.sites import site_and_variable, sites_of
+from ec_assets.sources.fetch import weather_services
 from ec_assets.sources.files import manifest, reader_warnings, unreadable_files
+from ec_assets.sources.weather_series import WeatherSeries
 from ec_assets.store.blocks import Blocks
 from ec_assets.store.files import write_bytes
 
@@ -39,7 +43,7 @@ def write_report(project: Project, path: Path, days: list[date] | None = None) -
     known = known_by(stored_events(project), project.clock.cutoff(latest).timestamp())
     topology = build_topology(project).knowing(known)
     tree = topology.tree_on(latest)
-    conflicts = conflict_reports(project) + weather_conflicts(project)
+    conflicts = conflict_reports(project, "meters", "weather")
     noticed = latest_notices(project, days)[:MAX_NOTICES]
     context = ReportContext(
         title=project.folder.name,
@@ -51,12 +55,34 @@ def write_report(project: Project, path: Path, days: list[date] | None = None) -
         children=tree.children,
         levels=tree.levels,
         file_problems=unreadable_files(files) + conflicts + reader_warnings(files),
+        weather_sites=_weather_sites(project, topology),
+        open_meteo=bool(weather_services(project)),
         week=_week(project, dict(tree.levels)) if current else None,
         changes=[Change(*notice) for notice in noticed]
         + [Change(node, text, declared=True) for node, text in plans(topology, days[0])],
     )
     with project.store.connect(days) as db:
         write_bytes(path, render_report(db, context).encode())
+
+
+def _weather_sites(project: Project, topology: Topology) -> list[WeatherSite]:
+    found = WeatherSeries.of(manifest(project, "weather"))
+    kinds = {  # the first that has a series says what it is
+        "forecasts and observations": found.measured,
+        "forecasts": found.issued,
+        "values without issue times": set(found.in_use),
+        "left out, as it has observations but no forecasts": found.left_out,
+    }
+    given = [topology.inherited(node, "weather") for node in topology.tree.nodes]
+    sites = {
+        site: WeatherSite(site, {}, sum(own is None or site in own for own in given))
+        for site in sorted(sites_of(found.in_use))
+    }
+    for name in [*found.in_use, *sorted(found.left_out)]:
+        site, variable = site_and_variable(name)
+        kind = next(kind for kind, names in kinds.items() if name in names)
+        sites[site].variables.setdefault(kind, []).append(variable)
+    return list(sites.values())
 
 
 def _week(project: Project, levels: dict[str, int]) -> dict[str, Any] | None:

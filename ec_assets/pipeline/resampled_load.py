@@ -17,6 +17,7 @@ from ec_assets.grid.changes.validation import check_names, check_ranges
 from ec_assets.grid.meters import meter_loads
 from ec_assets.grid.sums import FLAGS, NodeLoad, context_days, node_loads
 from ec_assets.grid.tree import Tree, unmetered
+from ec_assets.pipeline.common.conflicts import Conflicts, noting_conflicts
 from ec_assets.pipeline.common.outdated import CHUNK_DAYS, chunks, outdated_days
 from ec_assets.project import Project
 from ec_assets.sources.files import Progress, days_in, manifest, names_in
@@ -91,12 +92,11 @@ def update_load(project: Project, progress: Progress) -> None:
     settings = digest(tree.children, tree.nodes, declared, __version__, _RULES)
     if not store.note("events"):  # they are found as the days are written
         store.write_note("load", {})
-    # A conflict stands for as long as both of its files do.
-    copies = {file.copy for file in files}
-    known = store.note("conflicts").get("conflicts", [])
-    conflicts = {tuple(key): text for key, text in known if copies.issuperset(key[1:])}
     reach = context_days(topology) + AWAITED_DAYS
-    with outdated_days(project, "load", files, settings, reach) as runs:
+    with (
+        outdated_days(project, "load", files, settings, reach) as runs,
+        noting_conflicts(project, "meters", files) as conflicts,
+    ):
         if runs:
             events, last = stored_events(project), reading_days(project)[1]
             found = _write_runs(project, topology, runs, events, conflicts, progress)
@@ -108,8 +108,6 @@ def update_load(project: Project, progress: Progress) -> None:
                 rest = chunks(days_between(after, last), CHUNK_DAYS)
                 events = _write_runs(project, topology, rest, found, conflicts, progress)
             store.write_note("events", {"events": _EVENTS.dump_python(events, mode="json")})
-        if runs or len(conflicts) != len(known):
-            store.write_note("conflicts", {"conflicts": list(conflicts.items())})
 
 
 def _write_runs(
@@ -117,7 +115,7 @@ def _write_runs(
     topology: Topology,
     runs: list[list[date]],
     events: list[Event],
-    conflicts: dict[tuple[str | None, ...], str],
+    conflicts: Conflicts,
     progress: Progress,
 ) -> list[Event]:
     """Write consecutive runs of days. Returns the events found up to their end."""
@@ -143,10 +141,6 @@ def _write_runs(
         conflicts |= meters.conflicts
         _write_days(project, nodes, days, [loads[node] for node in nodes], grid, meters.end)
     return events
-
-
-def conflict_reports(project: Project) -> list[str]:
-    return [text for _, text in project.store.note("conflicts").get("conflicts", [])]
 
 
 def _write_days(

@@ -10,6 +10,7 @@ from ec_assets.clock import Grid
 from ec_assets.evaluation import metrics
 from ec_assets.grid.tree import Tree
 from ec_assets.models.history import Array
+from ec_assets.pipeline.common.grid_weather import LABELS
 from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.pipeline.resampled_load import build_tree
 from ec_assets.project import Project
@@ -53,7 +54,10 @@ def _score_day(project: Project, tree: Tree, day: date, files: dict[str, list[Pa
         return []
     direct = Blocks.read(files["forecasts"], grid, ["node", "model", "weather"])
     summed = Blocks.read(files["aggregates"], grid, ["node", "model", "method", "level"])
-    weather = dict(zip(direct.labels["model"], direct.labels["weather"], strict=True))
+    # A sum may draw on any node's forecast, so it gets the label that promises least.
+    pairs = zip(direct.labels["model"], direct.labels["weather"], strict=True)
+    weather = dict(sorted(pairs, key=lambda pair: LABELS.index(pair[1])))
+    summed.labels["weather"] = [weather.get(model, "none") for model in summed.labels["model"]]
     levels = [f"L{tree.levels.get(node, 1)}" for node in direct.labels["node"]]
     direct.labels.update(method=["direct"] * len(levels), level=levels)
 
@@ -61,7 +65,7 @@ def _score_day(project: Project, tree: Tree, day: date, files: dict[str, list[Pa
     measured = dict(
         zip(nodes, read_steps(files["load"][0], grid, "node", nodes, ["value"])[0], strict=True)
     )
-    batches = [_score(blocks, measured, weather) for blocks in (direct, summed)]
+    batches = [_score(blocks, measured) for blocks in (direct, summed)]
     first = batches[0]
     rows = zip(first["node"], first["model"], first["ql"], strict=True)
     of_qr = {node: ql for node, model, ql in rows if model == "qr" and ql > 0}
@@ -76,7 +80,7 @@ def _is_over(load: Path, grid: Grid) -> bool:
     return bool((stamps == grid.start[-1] * 10**6).any())
 
 
-def _score(blocks: Blocks, measured: dict[str, Array], weather: dict[str, str]) -> dict:
+def _score(blocks: Blocks, measured: dict[str, Array]) -> dict:
     outcome = np.array([measured[node] for node in blocks.labels["node"]]).reshape(
         blocks.mean.shape
     )
@@ -90,6 +94,5 @@ def _score(blocks: Blocks, measured: dict[str, Array], weather: dict[str, str]) 
         **{f"picp_{width}": metrics.picp(quantiles, rounded, width) for width in (80, 90, 98)},
         **{f"pinaw_{width}": metrics.pinaw(quantiles, outcome, width) for width in (80, 90)},
         "steps": steps[kept].astype(np.int16),
-        "weather": [weather.get(model) for model in labels["model"]],
         "share_below": list(metrics.share_below(quantiles, rounded).astype(np.float32)),
     }

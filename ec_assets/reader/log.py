@@ -34,6 +34,7 @@ class Log:
     offsets: dict[int, int] = field(default_factory=dict)  # some instants, and their UTC offsets
     repeated: set[int] = field(default_factory=set)  # some instants that have rival values
     weather_service: str | None = None
+    may_have_stations: bool = False
     units: set[str] = field(default_factory=set)
     date_order: str | None = None  # where the dates prove it
     looks_end_stamped: bool | None = None  # False if stamps begin at midnight

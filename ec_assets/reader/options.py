@@ -4,10 +4,10 @@ import codecs
 import json
 import re
 import shlex
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 Role = Literal["time", "issued", "id", "kind", "offtake", "injection", "register", "ignored"]
 
@@ -159,3 +159,11 @@ class MeterOptions(FileOptions):
 
 class WeatherOptions(FileOptions):
     unit: Annotated[str, AfterValidator(_temperature_unit)] | None = None
+    site: str | None = Field(default=None, min_length=1)
+    by_station: bool = False  # each station in the file is a site
+
+    @model_validator(mode="after")
+    def _one_way_to_name_sites(self) -> Self:
+        if self.site and self.by_station:
+            raise ValueError("by_station takes the sites' names from the file; remove site")
+        return self

@@ -85,6 +85,7 @@ class MeterFile:
 class WeatherFile:
     # `timestamp` and `issued_at` (UTC; NaT where the file does not say), then a float column for
     # each variable. Unique and sorted by (issued_at, timestamp). `temperature` is in °C.
+    # With `by_station`, each station's variables have columns of their own, by `series_name`.
     table: pd.DataFrame
     findings: Findings
     plan: list[PlanEntry] = field(default_factory=list)

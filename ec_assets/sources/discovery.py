@@ -53,7 +53,7 @@ def find_files(project: Project, kind: Kind) -> dict[Path, Options]:
             continue
         if isinstance(source, OpenMeteoSource):
             archived = (project.weather_archive / source.place).glob("[!.]*.parquet")
-            found |= dict.fromkeys(sorted(archived), WeatherOptions())
+            found |= dict.fromkeys(sorted(archived), WeatherOptions(site=source.site))
         elif paths := _matches(project, source.files):
             found |= dict.fromkeys(paths, source)
         else:

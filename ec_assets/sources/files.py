@@ -37,6 +37,8 @@ class SourceFile:
     spare: list[str] = field(default_factory=list)  # columns that are meters only if named
     kept: list[str] = field(default_factory=list)  # those of them that the config named
     unless_parent: dict[str, str] = field(default_factory=dict)  # warnings, by the meter's name
+    issued: list[str] = field(default_factory=list)  # weather that has values with an issue time
+    unstamped: list[str] = field(default_factory=list)  # and weather that has some without
     as_read: "SourceFile | None" = None  # before it was revised in the light of the other files
 
     @property
@@ -104,6 +106,11 @@ def read_series(
         for name, piece in read_blocks(copies_folder(project, kind), file, wanted):
             found.setdefault(name, []).append((file, piece))
     return found
+
+
+def joined(pieces: list[tuple[SourceFile, Series]]) -> Series:
+    """One after the other, so not in the order of time."""
+    return Series._make(map(np.concatenate, zip(*(piece for _, piece in pieces), strict=True)))
 
 
 def read_blocks(

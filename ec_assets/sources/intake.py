@@ -15,6 +15,7 @@ from ec_assets.project import Project
 from ec_assets.reader import read_meters, read_weather
 from ec_assets.reader.options import MeterOptions
 from ec_assets.reader.readings import Flow, MeterFile
+from ec_assets.reader.weather.sites import series_name
 from ec_assets.sources.discovery import Kind, Options, versions
 from ec_assets.sources.fetch import never_fetched
 from ec_assets.sources.files import MANIFEST, Progress, SourceFile, copies_folder
@@ -106,7 +107,13 @@ def _read(
         file = replace(file, flows=dict(_flows(meters)), former_names=meters.former_names)
     else:
         weather = read_weather(path, options, clock.timezone)
-        series, findings = dict(_weather_series(weather.table)), weather.findings
+        series, findings = dict(_weather_series(weather.table, options.site)), weather.findings
+        stamped = {name: one.second_time != UNSTAMPED for name, one in series.items()}
+        file = replace(
+            file,
+            issued=[name for name in series if stamped[name].any()],
+            unstamped=[name for name in series if not stamped[name].all()],
+        )
     times = [int(time) for one in series.values() if len(one.time) for time in one.time[[0, -1]]]
     copy = f"{digest(file.path, file.seen, *file.kept)}.parquet"
     blocks = write_copy(folder / copy, series, times)
@@ -129,10 +136,10 @@ def _flows(file: MeterFile) -> Iterator[tuple[str, Flow]]:
             yield name, "net"
 
 
-def _weather_series(table: pd.DataFrame) -> Iterator[tuple[str, Series]]:
+def _weather_series(table: pd.DataFrame, site: str | None) -> Iterator[tuple[str, Series]]:
     table = table.sort_values("timestamp", kind="stable")
     time = to_seconds(pd.DatetimeIndex(table.pop("timestamp")))
     issued = np.maximum(to_seconds(pd.DatetimeIndex(table.pop("issued_at"))), UNSTAMPED)
     for name, column in table.items():
         known = np.isfinite(values := column.to_numpy(np.float64))
-        yield str(name), Series(time[known], issued[known], values[known])
+        yield series_name(site, str(name)), Series(time[known], issued[known], values[known])

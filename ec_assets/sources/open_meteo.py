@@ -61,6 +61,7 @@ class OpenMeteoSource(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     source: Literal["open-meteo"] = "open-meteo"
+    site: str | None = Field(None, min_length=1)
     latitude: float = Field(ge=-90, le=90)
     longitude: float = Field(ge=-180, le=180)
     variables: tuple[_Name, ...] = Field(("temperature", "shortwave_radiation"), min_length=1)

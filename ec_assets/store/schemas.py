@@ -88,6 +88,7 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
 }
 
 _COLUMNS |= {
+    "site_weather": {"site": _TEXT, **_COLUMNS["weather"], "measured": _NUMBER},
     "rolling_forecasts": {"issued_at": _INSTANT, **_COLUMNS["forecasts"]},
     "rolling_outlook": {"issued_at": _INSTANT, **_COLUMNS["daily_outlook"]},
     "rolling_scores": {
@@ -101,7 +102,8 @@ BY_ISSUE = ("rolling_forecasts", "rolling_outlook")
 
 SCHEMAS = {name: pa.schema({"date": pa.date32(), **columns}) for name, columns in _COLUMNS.items()}
 
-ADDED_TABLES = ("notices", *BY_ISSUE, "rolling_scores")  # an older warehouse lacks them
+# An older warehouse lacks these.
+ADDED_TABLES = ("notices", *BY_ISSUE, "rolling_scores", "site_weather")
 
 VIEWS = {
     "provenance": "SELECT DISTINCT date, model, made_at, version, settings FROM forecasts",

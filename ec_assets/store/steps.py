@@ -1,9 +1,10 @@
 """A day's long rows as arrays."""
 
+from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
@@ -12,14 +13,26 @@ from ec_assets.models.history import Array
 from ec_assets.store.partitions import read_partition
 
 
-def read_steps(path: Path, grid: Grid, key: str, names: list[str], columns: list[str]) -> Array:
-    """A day's long rows as (columns, names, steps), NaN where absent; instants as epoch seconds."""
-    table = read_partition(path, [key, "timestamp", *columns])
+def read_steps(
+    path: Path, grid: Grid, key: str | tuple[str, ...], names: Sequence[object], columns: list[str]
+) -> Array:
+    """A day's long rows as (columns, names, steps), NaN where absent; instants as epoch seconds.
+
+    With a key of several columns, each name is a tuple.
+    """
+    keys = [key] if isinstance(key, str) else key
+    table = read_partition(path, [*keys, "timestamp", *columns])
     values = np.full((len(columns), len(names) + 1, len(grid.start)), np.nan)
     if table.num_rows:
-        labels = table[key].combine_chunks()
+        labels = [table[column].combine_chunks() for column in keys]
+        texts = [one.dictionary.to_pylist() for one in labels]
+        codes = np.ravel_multi_index(
+            [one.indices.to_numpy() for one in labels], list(map(len, texts))
+        )
+        found = texts[0] if isinstance(key, str) else product(*texts)
         # Names that are not asked for get -1, the spare last row.
-        row = pd.Index(names).get_indexer(labels.dictionary.to_pylist())[labels.indices.to_numpy()]
+        position = {name: at for at, name in enumerate(names)}
+        row = np.array([position.get(name, -1) for name in found])[codes]
         step = (_numbers(table["timestamp"]) - grid.start[0]) // (grid.start[1] - grid.start[0])
         for layer, column in zip(values, columns, strict=True):
             layer[row, step.astype(int)] = _numbers(table[column])

@@ -69,6 +69,15 @@ class NodeSettings(Table):
     closed: tuple[Span, ...] | None = None
     holidays: Region | None = None
     delay: Delay | None = None
+    weather: tuple[str, ...] | None = None
+
+    @field_validator("weather", mode="before")
+    @classmethod
+    def _sites(cls, value: Any) -> list[str]:
+        sites = value if isinstance(value, list) else [value]
+        if not sites or not all(isinstance(site, str) and site for site in sites):
+            raise ValueError('name a site or several, as in "north" or ["north", "coast"]')
+        return sites
 
     @field_validator("range", mode="before")
     @classmethod

@@ -45,6 +45,15 @@ def check_nodes(settings: Mapping[str, NodeSettings], parents: Collection[str]) 
         ) from None
 
 
+def check_sites(settings: Mapping[str, NodeSettings], sites: Collection[str]) -> None:
+    for node, own in settings.items():
+        for site in own.weather or ():
+            if site not in sites:
+                how = f'write site = "{site}" in a [[weather]] table'
+                fix = suggestion(site, sites) if sites else how
+                raise InputError(f'node.{node}.weather: there is no site "{site}"; {fix}')
+
+
 def check_moves(moves: Sequence[Move]) -> None:
     """A later move takes over from an open one, or lies within an earlier one; else they clash."""
     numbered = sorted(enumerate(moves, 1), key=lambda pair: pair[1].first)

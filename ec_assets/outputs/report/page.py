@@ -27,6 +27,12 @@ class Change(NamedTuple):
     declared: bool = False
 
 
+class WeatherSite(NamedTuple):
+    name: str
+    variables: dict[str, list[str]]  # by what there is of them, in words
+    nodes: int  # that may use it
+
+
 @dataclass(frozen=True)
 class ReportContext:
     """What the report needs to know beyond the result tables."""
@@ -42,6 +48,8 @@ class ReportContext:
     file_problems: Sequence[str] = field(default_factory=list)
     week: Mapping[str, Any] | None = None  # the latest rolling issue
     changes: Sequence[Change] = field(default_factory=list)
+    weather_sites: Sequence[WeatherSite] = field(default_factory=list)
+    open_meteo: bool = False  # its licence asks for a link
 
 
 def render_report(db: duckdb.DuckDBPyConnection, context: ReportContext) -> str:

@@ -68,7 +68,7 @@ def scores(results: Results) -> Table:
                round(weighted_avg(picp_80, steps), 4) AS picp_80,
                round(weighted_avg(picp_90, steps), 4) AS picp_90,
                round(weighted_avg(picp_98, steps), 4) AS picp_98,
-               bool_or(weather = 'observed') AS observed,
+               bool_or(weather IN ('observed', 'preview')) AS observed,
                CASE method WHEN 'direct' THEN [{shares}] END AS shares
         FROM scores {_NUMBERED}
         LEFT JOIN (SELECT date, node, ql AS qr FROM scores

@@ -59,7 +59,8 @@ def compare(project: Project, days: list[date], node: str | None = None) -> Comp
     notes = [
         f"{first} to {last}. QL: quantile loss in {project.config.unit}. PICP: share of outcomes "
         "in the interval. PINAW: its width over the day's range. vs: share of loss saved.",
-        "Scored with observed weather, which flatters." * bool(by_node["observed_weather"].any()),
+        "Scored with a preview's or observed weather, which flatters."
+        * bool(by_node["observed_weather"].any()),
         "Synthetic data." * project.config.synthetic,
         'Add "naive" to models to compare with it.' * ("naive" not in project.models),
     ]

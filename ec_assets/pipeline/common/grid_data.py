@@ -16,10 +16,11 @@ from ec_assets.grid.changes.events import Event, known_by
 from ec_assets.grid.changes.restating import Restatement
 from ec_assets.grid.changes.topology import Topology
 from ec_assets.grid.tree import Tree, unmetered
+from ec_assets.grid.weather_issues import by_site
 from ec_assets.models.history import Array, NodeData, WeatherVariable
+from ec_assets.pipeline.common.grid_weather import GridWeather, read_grid_weather
 from ec_assets.pipeline.resampled_load import build_topology, stored_events
 from ec_assets.project import Project
-from ec_assets.sources.files import manifest, names_in
 from ec_assets.store.steps import on_slots, read_steps
 
 
@@ -34,7 +35,7 @@ class GridData:
     calendars: Mapping[str | None, pd.DataFrame]  # by region; None is the project's own
     load: Array  # (nodes, days, slots)
     overhang: NDArray[np.int16]
-    weather: dict[str, WeatherVariable]
+    weather: GridWeather
     events: list[Event]
     idle: set[str] = field(default_factory=set)  # the nodes that carry no load
     restated: Mapping[str, Array] = field(default_factory=dict)
@@ -104,16 +105,22 @@ class GridData:
             return NodeData(self.clock, calendar, np.full(self.load.shape[1:], np.nan, np.float32))
         sources = [self.tree.index[source] for source in self.sources.get(node, ())]
         overhang = self.overhang[[at, *sources]].max(axis=0)
+        sites = by_site(self.weather_of(node))
         return NodeData(
             self.clock,
             calendar,
             self.restated.get(node, self.load[at]),
-            self.weather,
+            sites.pop("", {}),
             overhang if overhang.any() else None,
             closed=self._closed(node),
             delay=-(-self._delay(node) // self.clock.step),
             bounds=self.bounds(node),
+            sites=sites,
         )
+
+    def weather_of(self, node: str) -> dict[str, WeatherVariable]:
+        """The series of the node's own sites, or else of all."""
+        return self.weather.at(self.topology.inherited(node, "weather"))
 
     def bounds(self, node: str) -> tuple[float, float]:
         declared = node not in self.idle and self.topology.own(node, "range")
@@ -157,8 +164,7 @@ def project_calendar(
 
 
 def read_grid_data(project: Project, tree: Tree, first: date, last: date) -> GridData:
-    clock, variables = project.clock, names_in(manifest(project, "weather"))
-    days = days_between(first, last)
+    clock, days = project.clock, days_between(first, last)
     shape = len(days), clock.slots
     load = np.full((len(tree.nodes), *shape), np.nan, np.float32)
     overhang = np.zeros(load.shape, np.int16)
@@ -169,19 +175,10 @@ def read_grid_data(project: Project, tree: Tree, first: date, last: date) -> Gri
         if (reach > 0).any():
             overhang[:, row] = np.ceil(np.nan_to_num(on_slots(reach, grid)))
 
-    weather = np.full((3, len(variables), *shape), np.nan)
-    for day, (path,) in project.store.files("weather", days).items():
-        grid, columns = clock.grid(day), ["value", "issued_at", "earlier_value"]
-        value, issued, early = read_steps(path, grid, "variable", variables, columns)
-        layers = weather[:, :, (day - first).days]
-        layers[0], layers[2] = on_slots(value, grid), on_slots(early, grid)
-        np.fmax.at(layers[1].T, grid.slot, issued.T)
-    value, issued, early = weather
-    issued = np.nan_to_num(issued, nan=-np.inf)
-    by_name = {n: WeatherVariable(value[k], issued[k], early[k]) for k, n in enumerate(variables)}
+    weather = read_grid_weather(project, first, last)
     topology = build_topology(project)
     regions = {None, *(own.holidays for own in topology.settings.values())}
     calendars = {region: project_calendar(project, first, last, region) for region in regions}
     events = [*stored_events(project), *topology.planned_events(clock)]
     events = [event for event in events if tree.levels.keys() >= set(event.meters)]
-    return GridData(clock, topology, tree, first, calendars, load, overhang, by_name, events)
+    return GridData(clock, topology, tree, first, calendars, load, overhang, weather, events)

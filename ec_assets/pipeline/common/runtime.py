@@ -107,7 +107,9 @@ class Runtime:
         project = self.project
         lookback = max(model.lookback_days for model in models or project.models.values())
         span, tree = span_needed(days[0], days[-1], lookback), build_tree(project)
-        key = digest(span, tree.nodes, project.store.note("load"), project.store.note("weather"))
+        key = digest(
+            span, tree.nodes, *map(project.store.note, ("load", "weather", "site_weather"))
+        )
         if self._grid_data is None or self._grid_data[0] != key:
             self.progress("Reading the history", 0, 1)
             self._grid_data, self.plans = None, {}  # frees the old one first

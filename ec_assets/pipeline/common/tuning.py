@@ -1,21 +1,27 @@
 """Which fit serves each node and day."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from datetime import date
 from typing import Literal
 
 from ec_assets.errors import InputError
+from ec_assets.grid.changes.validation import check_sites
 from ec_assets.grid.tree import suggestion
 from ec_assets.models.base import Fit, Model
 from ec_assets.models.forecasting import history_for, try_fit
 from ec_assets.models.history import History
 from ec_assets.models.registry import BENCHMARKS
 from ec_assets.pipeline.common.grid_data import GridData
+from ec_assets.pipeline.common.grid_weather import with_preview
 from ec_assets.pipeline.common.outdated import chunks
 from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.project import Project
-from ec_assets.sources.files import manifest, names_in
+from ec_assets.reader.weather.sites import site_and_variable, sites_of
+from ec_assets.sources.files import manifest
+from ec_assets.sources.weather_series import WeatherSeries
 from ec_assets.store.fits import Plan, Tuning, fit_key
 
 Part = Literal["copula", "benchmark"]  # two assets write the forecasts, each to its own file
@@ -33,20 +39,29 @@ def models_of(project: Project, part: Part) -> list[str]:
 
 
 def check_weather_columns(project: Project) -> None:
-    files = manifest(project, "weather")
-    available = names_in(files)
-    for name, model in project.models.items():
-        for column in model.weather_columns(available):
-            if column not in available and not any(file.error for file in files):
-                raise InputError(
-                    f'{project.config_path}: model.{name}.weather: no weather file has "{column}"; '
-                    f"{suggestion(column, available)}"
-                )
+    """That the sites and variables which the config names exist, unless a file is unreadable."""
+    files, config = manifest(project, "weather"), project.config
+    series = WeatherSeries.of(files).in_use
+    if any(file.error for file in files):
+        return
+    available = sorted({site_and_variable(name)[1] for name in series})
+    try:
+        check_sites(config.node, config.sites | sites_of(series) - {""})
+        for name, model in project.models.items():
+            for column in model.weather_columns(available):
+                if column not in available:
+                    raise InputError(
+                        f'model.{name}.weather: no weather file has "{column}" for the day ahead; '
+                        f"{suggestion(column, available)}"
+                    )
+    except InputError as error:
+        raise InputError(f"{project.config_path}: {error}") from None
 
 
 def day_chunks(runtime: Runtime, days: list[date]) -> Iterator[tuple[GridData, list[date]]]:
     """As many days at a time as have one tree and fit in memory, with the history for them."""
     stored = runtime.grid_data(days)
+    stored = replace(stored, weather=with_preview(runtime.project, stored.weather, time.time()))
     per_day = len(stored.tree.nodes) * len(runtime.project.models) * stored.clock.slots
     size = min(max(MAX_CHUNK_STEPS // per_day, 1), MAX_CHUNK_DAYS)
     return (

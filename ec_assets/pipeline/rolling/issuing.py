@@ -16,6 +16,7 @@ from ec_assets.models.history import Array, NodeData
 from ec_assets.models.rolling.issuing import MODEL_NAME, Issue, issue_from
 from ec_assets.models.rolling.model import RollingModel
 from ec_assets.pipeline.common.grid_data import GridData
+from ec_assets.pipeline.common.grid_weather import weather_as_of
 from ec_assets.pipeline.common.joint import DayForecast, JointInputs, joint_inputs_of
 from ec_assets.pipeline.common.marks import with_grid_marks
 from ec_assets.pipeline.common.runtime import Runtime
@@ -23,7 +24,6 @@ from ec_assets.pipeline.common.tuning import plan_fits
 from ec_assets.pipeline.hierarchy_aggregates import Columns, decide
 from ec_assets.pipeline.quantile_forecasts import forecast_columns
 from ec_assets.pipeline.resampled_load import reading_days
-from ec_assets.pipeline.resampled_weather import weather_as_of
 from ec_assets.pipeline.rolling.keeping import keep_issue
 from ec_assets.project import Project
 from ec_assets.sources.fetch import unreachable
@@ -41,7 +41,7 @@ def write_issue(runtime: Runtime, issue: Issue) -> None:
     with runtime.locked():
         check_issue(project, issue)
         stored = runtime.grid_data([issue.today, max(issue.days[-1], issue.today + DAY)], MODEL)
-        weather = weather_as_of(project, stored, issue.today, issue.moment)
+        weather = weather_as_of(project, stored.weather, issue.today, issue.moment)
         down = unreachable(project) if issue.today >= reading_days(project)[1] else set()
     forecasts, outlooks, unchanged = [], [], dict[str, list[Forecast]]()
     for grid_data, days in stored.eras(issue.days, issue.moment):

@@ -27,6 +27,13 @@ from ec_assets.reader.time.instants import TimeReader, Times
 from ec_assets.reader.time.steps import interval_lengths, steps_between
 from ec_assets.reader.time.timeline import build_timeline
 from ec_assets.reader.weather.services import as_published
+from ec_assets.reader.weather.sites import (
+    in_words,
+    series_by_header,
+    series_name,
+    site_and_variable,
+    without_unit,
+)
 from ec_assets.reader.weather.temperature import find_temperature, to_celsius
 
 _KEYS = ["issued_at", "timestamp"]
@@ -46,8 +53,9 @@ class WeatherReader:
                 self.path, self.options, self.log, self._table, prepare=self._prepare
             )
             frame = pd.concat(frames, ignore_index=True)
-            if "temperature" not in frame:
-                self._miss_temperature(list(frame.columns.drop(_KEYS)))
+            names = dict.fromkeys(site_and_variable(n)[1] for n in frame.columns.drop(_KEYS))
+            if "temperature" not in names:
+                self._miss_temperature(list(names))
             if len(frames) > 1:  # the later table wins, value by value
                 frame = frame.groupby(_KEYS, as_index=False).last()
             for key in _KEYS:
@@ -65,7 +73,10 @@ class WeatherReader:
             problem = f"{wanted} matches none of the variables {listing(names)}."
             raise NeedsOption(problem, "column", names[0] if names else "NAME")
         fix = how_to_set("column", names[0])
-        self.log.warn(f"No one column is the temperature. To pick one, set such as {fix}.")
+        wide = len(names) > 1 and not self.options.by_station
+        self.log.may_have_stations |= wide
+        more = f" If the columns are stations, set {how_to_set('by_station')}." * wide
+        self.log.warn(f"No one column is the temperature. To pick one, set such as {fix}.{more}")
 
     def _table(self, table: Table, when: TimeColumns) -> pd.DataFrame:
         free = [column for column in when.others if column.setting.role != "ignored"]
@@ -83,6 +94,8 @@ class WeatherReader:
         for column in table.columns:
             if column is when.issued:
                 self.log.explain(column.name, "issued", "says when each forecast was made")
+            elif self.options.by_station and column in stations[:1]:
+                self.log.explain(column.name, "id", "names the sites")
             elif column in stations:
                 self.log.explain(column.name, "id", "tells places apart, which are averaged")
             elif column not in when.others:
@@ -90,13 +103,13 @@ class WeatherReader:
             elif column.name and column.name not in (c.name for c in columns):
                 self.log.explain(column.name, "ignored", "holds no variable of its own")
         variables: dict[str, Floats] = {}
-        for column, series in zip(columns, values, strict=True):
-            if column is temperature:
-                name = "temperature"
+        for name, column, series in zip(
+            self._names(columns, temperature, stations), columns, values, strict=True
+        ):
+            if site_and_variable(name)[1] == "temperature":
                 series = to_celsius(table, column, series, self.options.unit, self.log)
             else:
-                name = _clean_name(column, [*variables, "temperature", *_KEYS])
-                self.log.explain(column.name, "variable", "holds numbers", name)
+                self.log.explain(column.name, "variable", "holds numbers", in_words(name))
             variables[name] = series
         issued = self._issued(table, when, reader.issue_times(), filled)
         try:
@@ -107,6 +120,17 @@ class WeatherReader:
             ]
             fix = f"{(spare or ['NAME'])[0]}=id"
             raise NeedsOption(error.problem, "columns", fix, ", or the role issued") from None
+
+    def _names(
+        self, columns: list[Column], temperature: Column | None, stations: list[Column]
+    ) -> list[str]:
+        if self.options.by_station and not stations:
+            return series_by_header(columns)
+        names: list[str] = []
+        for column in columns:
+            taken = [*names, "temperature", *_KEYS]
+            names.append("temperature" if column is temperature else _clean_name(column, taken))
+        return names
 
     def _issued(
         self, table: Table, when: TimeColumns, times: Times | None, filled: Mask
@@ -135,15 +159,30 @@ class WeatherReader:
         issues = Labels.of(pa.array(issued))
         issues = Labels(issues.codes, issues.texts.cast(pa.string()))
         parts: dict[str, list[NDArray]] = {name: [] for name in (*_KEYS, *variables)}
+        sites = []
         for rows in rows_by_code(reduce(Labels.joined, (c.labels for c in stations), issues)):
             assert rows is not None
             timeline = build_timeline(times, times.codes[rows], self.log)
             parts["timestamp"].append(self._moved(timeline.instants, times))
             parts["issued_at"].append(np.full(len(timeline.instants), issued[rows][0]))
+            if stations:
+                sites.append(stations[0].labels.codes[rows][0])
             for name, values in variables.items():
                 parts[name].append(timeline.collect(values[rows], rows, table, self.log))
         frame = pd.DataFrame({name: np.concatenate(arrays) for name, arrays in parts.items()})
+        if stations and self.options.by_station:
+            texts = np.array(stations[0].labels.texts.to_pylist(), object)
+            site = np.repeat(texts[sites], list(map(len, parts["timestamp"])))
+            wide = frame.groupby([*_KEYS, site]).mean().unstack().dropna(axis=1, how="all")
+            wide.columns = [series_name(site, name) for name, site in wide.columns]
+            return wide.reset_index()
         averaged = stations and frame.duplicated(_KEYS).any()
+        if averaged and len(set(sites)) > 1:
+            self.log.may_have_stations = True
+            self.log.assume(
+                f"The stations in {quote(stations[0].name)} are averaged. To make each a site, "
+                f"set {how_to_set('by_station')}."
+            )
         return frame.groupby(_KEYS, as_index=False).mean() if averaged else frame
 
     def _moved(self, instants: Seconds, times: Times) -> Seconds:
@@ -203,8 +242,7 @@ def _is_variable(column: Column) -> bool:
 
 def _clean_name(column: Column, taken: list[str]) -> str:
     """The header without a unit in brackets."""
-    name = re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", column.name) or column.name
-    name = name or "unnamed"
+    name = without_unit(column.name) or "unnamed"
     taken = [other.casefold() for other in taken]
     numbered = (name, *(f"{name}_{n}" for n in range(2, len(taken) + 3)))
     return next(option for option in numbered if option.casefold() not in taken)

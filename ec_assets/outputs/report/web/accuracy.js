@@ -61,7 +61,7 @@ function accuracyInWords({ n, m }) {
     scoresOf(n).some(({ observed }) => observed) &&
       span(
         "caution",
-        "These scores use observed weather, which flatters them: in operation there is only a weather forecast.",
+        "These scores use a preview's or observed weather, which flatters them: in operation there is only the forecast at the cutoff.",
       ),
   ];
 }

@@ -236,6 +236,7 @@ function dayFacts(day, note) {
   const weather = {
     forecast: " with the weather forecast",
     observed: " with observed weather, which flatters the score",
+    preview: " as a preview, with a weather forecast from after the cutoff",
     none: " without weather",
   };
   const sentences = [
