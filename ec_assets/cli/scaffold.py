@@ -52,6 +52,7 @@ files = "meters/**/*"
 _NO_WEATHER = """\
 # [[weather]]
 # files = "weather/**/*"  # timestamp, temperature, any other numbers
+# site = "north"  # for several places, a table each; or by_station = true
 """
 
 

@@ -16,7 +16,8 @@ from ec_assets.sources.files import (
     names_in,
     read_series,
 )
-from ec_assets.sources.open_meteo import OpenMeteoSource, update_archive
+from ec_assets.sources.open_meteo import CREDIT, OpenMeteoSource, update_archive
+from ec_assets.store.files import write_bytes
 
 LATE_DAYS = 35  # how far a meter may trail the others, and still be waited for
 SLOW_SECONDS, SLOW_PAUSE_SECONDS = 5, 900  # a query that takes this long is polled this rarely
@@ -39,13 +40,17 @@ def fetch_weather(project: Project) -> list[str]:
     """Update the archives of the configured services. Returns what went wrong."""
     now = datetime.now(UTC)
     first, _ = days_in(manifest(project, "meters"), project.clock) or (now.date(), None)
-    return [
-        warning
+    warnings = [
+        warning + f" (site {source.site})" * bool(source.site)
         for source in weather_services(project)
         for warning in update_archive(
-            source, project.weather_archive / source.place, first - DAY, now
+            source, project.weather_archive / source.place, first - DAY, now, project.clock
         )
     ]
+    credit = project.weather_archive / "SOURCE.txt"
+    if credit.parent.is_dir() and not credit.exists():
+        write_bytes(credit, f"{CREDIT}\n".encode())
+    return warnings
 
 
 def fetch_databases(project: Project, kind: Kind) -> list[str]:

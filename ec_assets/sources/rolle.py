@@ -44,7 +44,6 @@ _STEP = pd.Timedelta("10min")
 _TIMEOUT = 60  # seconds of silence that end a download
 _GROUPS = ("S11", "S12", "S21", "S22")  # six meters each
 _UPPER = {"total": ["S1", "S2"], "S1": ["S11", "S12"], "S2": ["S21", "S22"]}
-_VARIABLES = {"temperature": "temperature", "ghi_backwards": "ghi"}
 _ENTRIES = ("meters", "weather", "SOURCE.txt", "ec.toml")  # the last makes a folder a project
 
 _CONFIG = """\
@@ -80,6 +79,7 @@ Changes made by `ec-assets import-rolle`:
 meters/   P_mean of the 24 meters, in kW, with each stamp moved from the end of its 10 minutes
           to their start.
 weather/  For each UTC day, the 24 hourly values of the forecast in that day's row of 00:10.
+          ghi is the mean of ghi_backwards for the hours before and after its stamp.
 """
 
 
@@ -246,10 +246,13 @@ def _weather(path: Path) -> pd.DataFrame:
     issued = _utc(table.index)
     rows = np.flatnonzero(issued - issued.normalize() == _STEP)
     valid = issued[rows].repeat(24) + pd.to_timedelta(np.tile(np.arange(24), len(rows)), "h")
-    columns = {
-        ours: np.concatenate([_hourly(cell) for cell in table[theirs].to_numpy()[rows]])
-        for theirs, ours in _VARIABLES.items()
-    }
+    temperature, sun = (
+        np.reshape([_hourly(cell) for cell in table[name].to_numpy()[rows]], (-1, 24))
+        for name in ("temperature", "ghi_backwards")
+    )
+    # That is the mean of the hour before its stamp, so the stamp lies between it and the next.
+    ghi = (sun + np.hstack([sun[:, 1:], sun[:, -1:]])) / 2
+    columns = {"temperature": temperature.ravel(), "ghi": ghi.ravel()}
     return pd.DataFrame(columns, valid.rename("timestamp")).sort_index()
 
 

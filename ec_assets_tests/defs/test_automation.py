@@ -9,7 +9,7 @@ import time_machine
 
 from ec_assets.defs.location import build_definitions
 from ec_assets.project import Project
-from ec_assets_tests.projects import TREE, ZONE, cli, query, synthetic_data, write_project
+from ec_assets_tests.projects import TREE, ZONE, cli, query, run, synthetic_data, write_project
 from ec_assets_tests.sources.open_meteo_server import OpenMeteoServer
 
 
@@ -125,3 +125,25 @@ def test_weather_is_fetched_before_the_cutoff_and_an_outage_is_marked(tmp_path):
         ["forecast", "ok"],
         ["forecast", "stale_weather"],
     ]
+
+
+def test_a_first_run_after_the_cutoff_is_a_preview_and_no_backtest_sees_its_weather(tmp_path):
+    with OpenMeteoServer() as server:
+        urls = "".join(f'{key} = "{url}"\n' for key, url in server.urls.items())
+        services = "".join(
+            f"[[weather]]\nlatitude = {latitude}\nlongitude = 6.6\n{site}\n{urls}"
+            for latitude, site in ((46.5, ""), (47, 'site = "north"'))
+        )
+        write_project(tmp_path, synthetic_data(meters=["a"])[0], models=["qr"], tables=services)
+        sql = "SELECT DISTINCT weather, quality FROM forecasts"
+        with at("2023-11-01 15:00"):
+            run(tmp_path, "2023-11-02")
+        assert query(tmp_path, sql).to_numpy().tolist() == [["preview", "ok"]]
+        assert set(query(tmp_path, "FROM scores")["weather"]) == {"preview"}
+        assert set(query(tmp_path, "FROM site_weather")["site"]) == {"", "north"}
+        assert 'href="https://open-meteo.com/"' in (tmp_path / "report.html").read_text()
+
+        server.down = True
+        with at("2023-11-02 00:30"):
+            run(tmp_path, "2023-11-02")
+        assert query(tmp_path, sql).to_numpy().tolist() == [["none", "missing_weather"]]

@@ -9,7 +9,10 @@ from typer.testing import CliRunner
 from ec_assets.cli import app
 from ec_assets.config import load_config
 from ec_assets.errors import InputError
-from ec_assets.reader import read_meters
+from ec_assets.reader import read_meters, read_weather
+from ec_assets.reader.options import WeatherOptions
+from ec_assets.reader.weather.sites import in_words
+from ec_assets_tests.projects import cli
 from ec_assets_tests.reader.exports import (
     AUTUMN,
     SPRING,
@@ -147,3 +150,25 @@ def test_init_takes_the_zone_that_a_weather_file_names_beside_its_offset(tmp_pat
     write(tmp_path, [*preamble, "time,temperature_2m (°C)", *lines], "weather/a.csv")
     run("init", tmp_path)
     assert f'timezone = "{ZONE}"' in (tmp_path / "ec.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,Bern,Sion\n2024-01-01T00:00Z,1,5\n2024-01-01T01:00Z,2,6\n",
+        "time,station,temp\n2024-01-01T00:00Z,Bern,1\n2024-01-01T01:00Z,Bern,2\n"
+        "2024-01-01T00:00Z,Sion,5\n2024-01-01T01:00Z,Sion,6\n",
+    ],
+)
+def test_inspect_and_init_point_to_by_station(tmp_path, text):
+    (tmp_path / "weather").mkdir()
+    (path := tmp_path / "weather/stations.csv").write_text(text)
+    plain = cli("inspect", path, "--weather")
+    assert "--by-station" in plain.out + plain.err
+    cli("init", tmp_path)
+    assert "# by_station = true" in (tmp_path / "ec.toml").read_text()
+    table = read_weather(path, WeatherOptions(by_station=True)).table.rename(columns=in_words)
+    assert table.iloc[:, 2:].to_dict("list") == {
+        "temperature at Bern": [1, 2],
+        "temperature at Sion": [5, 6],
+    }

@@ -1,4 +1,4 @@
-"""A loopback stand-in for Open-Meteo's forecast and history services, with synthetic weather.
+"""A loopback stand-in for Open-Meteo's services, with synthetic weather.
 
 with OpenMeteoServer() as server:
     source = OpenMeteoSource(latitude=46.5, longitude=6.6, **server.urls)
@@ -15,6 +15,9 @@ from urllib.parse import parse_qsl, urlsplit
 DAY = timedelta(days=1)
 FORECAST_ERROR = 0.5  # added to every forecast, so that a test can tell it from history
 UNITS = {"temperature_2m": "°C", "shortwave_radiation_instant": "W/m²", "wind_speed_10m": "km/h"}
+UNITS["global_tilted_irradiance_instant"] = "W/m²"
+ERROR_BY_LEAD = 1.0  # added to a previous run for each day of its lead
+RUNS_START = datetime(2024, 1, 20, tzinfo=UTC).timestamp()
 
 
 def observed(variable, seconds):
@@ -34,14 +37,16 @@ class OpenMeteoServer:
     def __init__(self, now=None):
         self.now = now  # by default, the present
         self.down = False
-        self.faults = {"forecast": [], "archive": []}
+        self.faults = {"forecast": [], "archive": [], "runs": []}
         self.requests = []  # (service, query)
-        self.history_lag = 5 * DAY
+        self.history_lag = timedelta(0)
+        self.standard_plan = False  # which has the forecast service only
         self.closed = threading.Event()
         self._http = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._http.mock = self
         root = f"http://127.0.0.1:{self._http.server_port}/v1"
         self.urls = {"forecast_url": f"{root}/forecast", "history_url": f"{root}/archive"}
+        self.all_urls = self.urls | {"previous_runs_url": f"{root}/runs"}
 
     def __enter__(self):
         threading.Thread(target=self._http.serve_forever, args=(0.01,), daemon=True).start()
@@ -58,10 +63,13 @@ class OpenMeteoServer:
         earliest, latest = date(1940, 1, 1), now.date()
         if service == "forecast":
             earliest, latest = now.date() - 92 * DAY, now.date() + 15 * DAY
+        if service == "runs":
+            earliest, latest = date(2016, 1, 1), now.date() + 15 * DAY
         if not earliest <= first <= last <= latest:
             raise ValueError(f"dates must lie between {earliest} and {latest}")
         variables = query["hourly"].split(",")
-        if unknown := set(variables) - set(UNITS):
+        plain = {name: name.partition("_previous_day")[0] for name in variables}
+        if unknown := set(plain.values()) - set(UNITS):
             raise ValueError(f"unknown variable {min(unknown)}")
 
         start = (first - date(1970, 1, 1)).days * 86400
@@ -70,6 +78,9 @@ class OpenMeteoServer:
         def value(variable, seconds):
             if service == "forecast":
                 return observed(variable, seconds) + FORECAST_ERROR
+            if service == "runs":
+                error = int(variable[-1]) * ERROR_BY_LEAD
+                return observed(plain[variable], seconds) + error if seconds >= RUNS_START else None
             arrived = seconds <= (now - self.history_lag).timestamp()
             return observed(variable, seconds) if arrived else None
 
@@ -80,7 +91,7 @@ class OpenMeteoServer:
             "utc_offset_seconds": 0,
             "timezone": "GMT",
             "hourly_units": {"time": query.get("timeformat", "iso8601")}
-            | {name: UNITS[name] for name in variables},
+            | {name: UNITS[plain[name]] for name in variables},
             "hourly": {"time": list(times) if query.get("timeformat") == "unixtime" else stamps}
             | {name: [value(name, seconds) for seconds in times] for name in variables},
         }
@@ -92,6 +103,7 @@ class _Handler(BaseHTTPRequestHandler):
         service, query = url.path.rpartition("/")[2], dict(parse_qsl(url.query))
         mock.requests.append((service, query))
         fault = 503 if mock.down else mock.faults[service].pop(0) if mock.faults[service] else None
+        fault = 403 if mock.standard_plan and service != "forecast" else fault
         with suppress(ConnectionError):  # the client gave up
             if fault == "hang":
                 mock.closed.wait()

@@ -1,20 +1,27 @@
 import socket
 import subprocess
 import sys
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 
 import pandas as pd
 import pytest
 from pydantic import ValidationError
 
+from ec_assets.clock import Clock
 from ec_assets.reader import read_weather
 from ec_assets.reader.options import WeatherOptions
 from ec_assets.sources import open_meteo
 from ec_assets.sources.open_meteo import OpenMeteoSource, update_archive
-from ec_assets_tests.sources.open_meteo_server import FORECAST_ERROR, OpenMeteoServer, observed
+from ec_assets_tests.sources.open_meteo_server import (
+    ERROR_BY_LEAD,
+    FORECAST_ERROR,
+    OpenMeteoServer,
+    observed,
+)
 
 NOW = datetime(2025, 3, 28, 8, 50, tzinfo=UTC)
 FIRST = date(2025, 2, 1)
+CLOCK = Clock("Europe/Zurich", timedelta(hours=1), time(10))
 
 
 @pytest.fixture
@@ -26,10 +33,10 @@ def server(monkeypatch):
 
 @pytest.fixture
 def update(server, tmp_path):
-    def update(after=timedelta(0), first_day=FIRST, **settings):
+    def update(after=timedelta(0), first_day=FIRST, clock=None, **settings):
         server.now = NOW + after
         source = OpenMeteoSource(**{"latitude": 46.5, "longitude": 6.6, **server.urls, **settings})
-        return update_archive(source, tmp_path, first_day, server.now)
+        return update_archive(source, tmp_path, first_day, server.now, clock)
 
     return update
 
@@ -48,7 +55,7 @@ def test_history_has_no_issue_time_and_the_forecast_has_the_fetch_time(update, t
     history, forecast = read(tmp_path, "history"), read(tmp_path, "forecast")
 
     assert list(history) == ["timestamp", "temperature", "shortwave_radiation"]
-    assert list(history.timestamp) == hours("2023-05-31", "2025-03-22")  # the last whole day
+    assert list(history.timestamp) == hours("2023-05-31", "2025-03-27")  # the last whole day
     assert list(history.temperature) == [
         observed("temperature_2m", stamp.timestamp()) for stamp in history.timestamp
     ]
@@ -68,7 +75,7 @@ def test_the_archive_reads_like_any_weather_file(update, tmp_path):
     )
     assert set(history) == set(forecast) == set(read(tmp_path))
     assert history.issued_at.isna().all() and set(forecast.issued_at) == {NOW}
-    assert list(history.timestamp) == hours("2025-01-31", "2025-03-22")
+    assert list(history.timestamp) == hours("2025-01-31", "2025-03-27")
 
 
 def test_nothing_is_fetched_again_within_a_quarter_of_an_hour(update, server):
@@ -77,7 +84,15 @@ def test_nothing_is_fetched_again_within_a_quarter_of_an_hour(update, server):
     assert update(timedelta(minutes=14)) == []
     assert server.requests == []
     update(timedelta(minutes=15))
-    assert [service for service, _ in server.requests] == ["forecast", "archive"]
+    assert [service for service, _ in server.requests] == ["forecast"]
+
+
+def test_a_history_that_trails_is_asked_for_again(update, server, tmp_path):
+    server.history_lag = timedelta(5)
+    assert update() == []
+    server.history_lag = timedelta(0)
+    assert update(timedelta(minutes=15)) == []
+    assert list(read(tmp_path, "history").timestamp) == hours("2025-01-31", "2025-03-27")
 
 
 def test_a_backfill_gets_its_older_history_at_once(update, server, tmp_path):
@@ -223,6 +238,74 @@ def test_subscribers_use_the_customer_hosts():
     free, paid = OpenMeteoSource(**place), OpenMeteoSource(**place, api_key_env="KEY")
     assert free.url("forecast") == "https://api.open-meteo.com/v1/forecast"
     assert paid.url("history") == "https://customer-archive-api.open-meteo.com/v1/archive"
+    assert paid.url("previous_runs").startswith("https://customer-previous-runs-api.open-meteo.com")
+
+
+@pytest.mark.parametrize(
+    ("zone", "cutoff"),
+    [("Europe/Zurich", time(10)), ("Asia/Kolkata", time(0)), ("Pacific/Honolulu", time(23, 45))],
+)
+def test_past_forecasts_are_the_latest_that_were_out_at_each_cutoff(
+    update, server, tmp_path, zone, cutoff
+):
+    clock = Clock(zone, timedelta(minutes=15), cutoff)
+    assert update(clock=clock, **server.all_urls) == []
+    runs = read(tmp_path, "runs")
+    truth = [observed("temperature_2m", stamp.timestamp()) for stamp in runs.timestamp]
+    lead = pd.to_timedelta(((runs.temperature - truth) / ERROR_BY_LEAD).round(), "D")
+    age = runs.issued_at - (runs.timestamp - lead)  # of the run, at the cutoff
+
+    assert age.between(timedelta(hours=10), timedelta(hours=34), inclusive="left").all()
+    assert set(runs.issued_at) >= {clock.cutoff(FIRST + timedelta(n)) for n in range(54)}
+    assert clock.day_of(runs.timestamp.max().timestamp()) == clock.day_of(NOW.timestamp())
+
+
+def test_past_forecasts_are_fetched_once_and_only_for_days_without_our_own(
+    update, server, tmp_path
+):
+    settings = {"clock": CLOCK, "first_day": date(2023, 12, 1), **server.all_urls}
+    assert update(**settings) == []
+    assert read(tmp_path, "runs").dropna().timestamp.min() == pd.Timestamp("2024-01-20T00:00Z")
+    server.requests.clear()
+    assert update(timedelta(hours=1), **settings) == []
+    assert "runs" not in dict(server.requests)
+
+    update(timedelta(4), **settings)
+    issues = set(read(tmp_path, "runs").issued_at)
+    assert [d for d in range(27, 32) if CLOCK.cutoff(date(2025, 3, d)) not in issues] == [29, 30]
+
+
+def test_a_server_of_ones_own_keeps_the_public_one_out(server):
+    place = {"latitude": 0, "longitude": 0}
+    assert OpenMeteoSource(**place).has_previous_runs
+    assert not OpenMeteoSource(**place, previous_runs=False).has_previous_runs
+    for key, url in server.urls.items():
+        assert not OpenMeteoSource(**place, **{key: url}).has_previous_runs
+
+
+def test_without_past_forecasts_the_history_still_comes(update, server, tmp_path):
+    server.faults["runs"] = [400]
+    (warning,) = update(clock=CLOCK, **server.all_urls)
+    assert "no past forecasts" in warning and "previous_runs = false" in warning
+    assert list(read(tmp_path, "history").timestamp) == hours("2025-01-31", "2025-03-27")
+
+
+def test_the_standard_plan_gets_the_forecast_services_past_days(update, server, tmp_path):
+    server.standard_plan = True
+    (warning,) = update(first_day=date(2024, 6, 1), clock=CLOCK, **server.all_urls)
+    assert "403" in warning and "Standard plan" in warning and "92 days" in warning
+    history = read(tmp_path, "history")
+    assert list(history.timestamp) == hours(NOW.date() - timedelta(92), "2025-03-27")
+    assert "issued_at" not in history
+
+
+def test_tilted_irradiance_is_asked_for_with_its_plane(update, server):
+    tilted = {"variables": ["global_tilted_irradiance"]}
+    assert update(**tilted, tilt=30, azimuth=-45) == []
+    assert {(query["tilt"], query["azimuth"]) for _, query in server.requests} == {("30", "-45")}
+    assert "Set `tilt`" in update(**tilted)[0]
+    places = {OpenMeteoSource(latitude=0, longitude=0, **tilted, tilt=t).place for t in (20, 30)}
+    assert len(places) == 2
 
 
 @pytest.mark.parametrize(
@@ -235,6 +318,7 @@ def test_subscribers_use_the_customer_hosts():
         {"variables": ["timestamp"]},
         {"forecast_url": "weather.example"},
         {"timeout": 0},
+        {"tilt": 30},
         {"apikey": "x"},
     ],
 )

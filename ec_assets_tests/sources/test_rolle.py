@@ -117,6 +117,8 @@ def test_each_day_has_the_forecast_of_its_own_row_of_ten_past_midnight(tmp_path)
     # With issued_at the pipeline would refuse these forecasts, which come after the cutoff.
     assert list(weather) == ["temperature", "ghi"]
     np.testing.assert_allclose(weather.temperature, generate.temperature(stamps).round() + 0.01)
+    # The source has 386, 400 and 386 for the hours that end at 11:10, 12:10 and 13:10.
+    assert list(weather.ghi[11:13]) == [393, 393]
 
 
 @pytest.mark.parametrize("name", STAND_INS)
