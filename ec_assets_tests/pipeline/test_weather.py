@@ -81,7 +81,7 @@ def test_files_of_one_site_conflict_until_they_have_their_own(tmp_path):
 
 STATIONS = {"Bern": WEATHER["temperature"], "Sion": WEATHER["temperature"] + 4}
 LAYOUTS = {
-    "wide": pd.DataFrame(STATIONS),
+    "wide": pd.DataFrame(STATIONS).assign(Silent=np.nan),
     "named": pd.DataFrame(STATIONS).add_prefix("temp_").add_suffix(" (°C)").assign(wind_Sion=3.0),
     "long": pd.concat(one.to_frame().assign(station=name) for name, one in STATIONS.items()),
 }
@@ -91,6 +91,7 @@ LAYOUTS = {
 def test_stations_in_one_file_are_sites(tmp_path, layout):
     project_with(tmp_path, {"all": "by_station = true"}, all=LAYOUTS[layout])
     sites = taken_in(tmp_path)[1].node_data("a").sites
+    assert set(sites) == set(STATIONS)
     assert list(sites["Bern"]) == ["temperature"]
     assert ("wind" in sites["Sion"]) == (layout == "named")
     np.testing.assert_allclose(sites["Bern"]["temperature"].value[:28], TABLE)

@@ -56,6 +56,8 @@ class WeatherReader:
             names = dict.fromkeys(site_and_variable(n)[1] for n in frame.columns.drop(_KEYS))
             if "temperature" not in names:
                 self._miss_temperature(list(names))
+            if self.options.by_station:  # a station need not have every variable, or any
+                frame = frame.loc[:, frame.notna().any() | frame.columns.isin(_KEYS)]
             if len(frames) > 1:  # the later table wins, value by value
                 frame = frame.groupby(_KEYS, as_index=False).last()
             for key in _KEYS:
@@ -173,7 +175,7 @@ class WeatherReader:
         if stations and self.options.by_station:
             texts = np.array(stations[0].labels.texts.to_pylist(), object)
             site = np.repeat(texts[sites], list(map(len, parts["timestamp"])))
-            wide = frame.groupby([*_KEYS, site]).mean().unstack().dropna(axis=1, how="all")
+            wide = frame.groupby([*_KEYS, site]).mean().unstack()
             wide.columns = [series_name(site, name) for name, site in wide.columns]
             return wide.reset_index()
         averaged = stations and frame.duplicated(_KEYS).any()
