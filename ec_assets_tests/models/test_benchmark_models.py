@@ -36,7 +36,7 @@ def regression_problem(kind):
 @pytest.mark.parametrize(
     "kind", ["heavy tails", "zeros", "integers", "collinear", "constant input", "spikes"]
 )
-def test_the_banded_fit_is_as_good_as_statsmodels_on_all_rows(kind):
+def test_the_fit_is_as_good_as_statsmodels_on_all_rows(kind):
     x, y = regression_problem(kind)
     design, coefficients = np.column_stack([np.ones(len(y)), x]), regression_quantiles(x, y)
     for index in (0, 9, 49, 74, 98):

@@ -1,22 +1,18 @@
-"""All 99 linear regression quantiles, by statsmodels on a small share of the rows.
+"""All 99 linear regression quantiles, each by a few Newton steps from its neighbours.
 
-A row whose side of the fitted plane is known enters the loss linearly. So only the rows in a band
-around the plane need to be solved for, and the others can be summed (Portnoy and Koenker, 1997).
-The neighbouring levels tell where the band lies (Chernozhukov, Fernández-Val and Melly, 2022).
+Twice the pinball loss of a residual r is |r| + (2·level − 1)·r, and √(r² + ε²) in place of |r|
+makes it smooth. The residuals' signs are unknowns of their own, which keeps the steps sound
+although ε is small (the primal-dual method of Chan, Golub and Mulet).
 """
-
-import math
-import warnings
 
 import numpy as np
 
 from ec_assets.models.base import LEVELS
 from ec_assets.models.history import Array
 
-BAND = 3.0  # rows on each side of the plane, in units of √rows
-EXCESS = 1e-5  # the share of the loss that rows on an unexpected side may add
-FAR = 1e3  # where the summed rows are put, in standard deviations of y
-TOLERANCE = 1e-3  # on the coefficients, in units of the band's mean residual
+SMOOTHING = 2e-3  # ε, as a share of the mean loss
+TOLERANCE = 1e-6  # the share of the loss that a step must promise to save
+MAX_STEPS = 200
 
 
 def regression_quantiles(x: Array, y: Array) -> Array:
@@ -47,55 +43,38 @@ def _walk_levels(design: Array, y: Array) -> Array:
     """Fit from the median outwards. `design` is (columns, n)."""
     fitted = np.empty((len(LEVELS), len(design)))
     median = len(LEVELS) // 2
-    reach = np.linalg.norm(design, axis=0)  # how far a row's residual moves with the plane
-    fitted[median] = _fit_level(design, y, LEVELS[median], design @ y / len(y), reach)
+    fitted[median] = _fit_level(design, y, LEVELS[median], design @ y / len(y))
     for step in (1, -1):
         guess = fitted[median]
         for index in range(median + step, len(LEVELS) if step > 0 else -1, step):
-            fitted[index] = _fit_level(design, y, LEVELS[index], guess, reach)
+            fitted[index] = _fit_level(design, y, LEVELS[index], guess)
             guess = 2 * fitted[index] - fitted[index - step]
     return fitted
 
 
-def _fit_level(design: Array, y: Array, level: float, guess: Array, reach: Array) -> Array:
-    half_band = BAND * math.sqrt(len(y))
-    residual = y - guess @ design
-    while True:
-        target = min(int(level * len(y)), len(y) - 1)
-        centre = np.partition(residual, target)[target]
-        residual -= centre
-        guess = np.append(guess[0] + centre, guess[1:])
+def _fit_level(design: Array, y: Array, level: float, guess: Array) -> Array:
+    tilt, residual = 2 * level - 1, y - guess @ design
+    smoothing = SMOOTHING * (np.abs(residual).sum() + tilt * residual.sum()) / len(y) + 1e-12
 
-        size = min(int(2 * half_band), len(y))
-        band = np.argpartition(np.abs(residual) / reach, size - 1)[:size]
-        side = level - (residual < 0)
-        side[band] = 0
-        fitted = guess + _solve(design[:, band], residual[band], level, design @ side)
+    def smoothed(residual: Array) -> tuple[Array, float]:
+        size = np.sqrt(residual**2 + smoothing**2)
+        return size, size.sum() + tilt * residual.sum()
 
-        moved = y - fitted @ design
-        loss = _pinball(moved, level)
-        if np.abs(moved[moved * side < 0]).sum() <= EXCESS * loss:
-            return fitted
-        if loss < _pinball(residual, level):
-            guess, residual = fitted, moved
-        half_band *= 2
-
-
-def _pinball(residual: Array, level: float) -> float:
-    return level * residual.sum() - np.minimum(residual, 0).sum()
-
-
-def _solve(design: Array, y: Array, level: float, pull: Array) -> Array:
-    """Minimise the pinball loss of the given rows, less `pull @ coefficients`."""
-    from statsmodels.regression.quantile_regression import QuantReg
-
-    # The pinball loss is |r|/2 plus a linear term, and the solver converges fastest at the median.
-    pull = pull + (level - 0.5) * design.sum(axis=1)
-    # Two far rows supply the linear terms. They cancel in the least squares that start the solver.
-    far = FAR * max(np.abs(pull).max(), 1)
-    rows = np.vstack([design.T, 3 * pull, pull])
-    unit = max(np.abs(y).mean(), 1e-9)
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        model = QuantReg(np.append(y / unit, [far, -3 * far]), rows, hasconst=False)
-        cheapest_errors = {"vcov": "iid", "bandwidth": "chamberlain"}  # they are not used
-        return unit * model.fit(0.5, p_tol=TOLERANCE, max_iter=200, **cheapest_errors).params
+    size, loss = smoothed(residual)
+    expected_sign = residual / (size + smoothing)
+    for _ in range(MAX_STEPS):
+        sign = residual / size
+        weight = (1 + 1e-9 - expected_sign * sign) / size
+        descent = design @ (sign + tilt)
+        step = np.linalg.solve((design * weight) @ design.T, descent)
+        while step @ descent > 2 * TOLERANCE * loss:
+            change = step @ design
+            size, lower = smoothed(moved := residual - change)
+            if lower < loss:
+                break
+            step /= 2
+        else:  # no step worth taking is left
+            break
+        expected_sign = (sign - weight * change).clip(-1, 1)
+        guess, residual, loss = guess + step, moved, lower
+    return guess
