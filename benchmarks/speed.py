@@ -2,7 +2,7 @@
 
 The data are synthetic: 96 steps a day, 240 past days and 500 grid points. Times are CPU seconds
 on one core. The literal tuning and scenarios take many minutes, so a share of them is timed and
-scaled up; `--every 1` tunes every step.
+scaled up; `--every 1` tunes every step. Then each of the paper's models is timed on a year.
 """
 
 import argparse
@@ -10,6 +10,7 @@ import statistics
 import time
 from collections.abc import Callable
 from datetime import timedelta
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -85,6 +86,16 @@ def compare_scenarios(history: History) -> Comparison:
     return Comparison(f"{SCENARIOS} scenarios", SCENARIOS * one, seconds, "literal: 50 × one pass")
 
 
+def time_models() -> None:
+    history, rng = history_of(*heated_load(375, SLOTS)), np.random.default_rng(0)
+    print(f"\n{'synthetic year':<14}{'fit':>11}{'forecast':>12}")
+    for name in ("ec-ise", "ec-ql1", "ec-ql2", "ec-rot1", "ec-rot2", "qr"):
+        model = build_model(name, STEP)
+        fit, fitting = timed(partial(model.fit, history), repeats=3)
+        _, forecasting = timed(partial(model.predict, fit, history, rng), repeats=9)
+        print(f"{name:<14}{fitting:>9.3f} s{forecasting:>10.4f} s", flush=True)
+
+
 def report(comparison: Comparison) -> None:
     task, slow, fast, check = comparison
     print(f"{task:<14}{slow:>9.1f} s{fast:>10.4f} s{slow / fast:>8.0f}x   {check}", flush=True)
@@ -102,6 +113,7 @@ def main() -> None:
         report(tuning)
         report(compare_forecast(history, fit))
         report(compare_scenarios(history))
+        time_models()
 
 
 if __name__ == "__main__":

@@ -109,10 +109,14 @@ def log_normaliser(points: Array, bandwidth: Array | float) -> Array:
     return gammaln(1 / bandwidth + 2) - gammaln(a) - gammaln(b)
 
 
-def log_normaliser_slope(points: Array, bandwidth: Array | float) -> Array:
-    """The derivative of `log_normaliser` in log h."""
-    a, b = points / bandwidth, (1 - points) / bandwidth
-    return a * digamma(a + 1) + b * digamma(b + 1) - digamma(1 / bandwidth + 2) / bandwidth
+def kernel_factors(points: Array, h: float) -> Array:
+    """(2, n, 3) factors of logit z, log(1 − z) and 1: in log K, then in its derivative in log h."""
+    a, b = points / h, (1 - points) / h
+    factors = np.empty((2, len(points), 3))
+    factors[0, :, 0], factors[0, :, 1], factors[0, :, 2] = a, 1 / h, log_normaliser(points, h)
+    factors[1] = -factors[0]
+    factors[1, :, 2] = a * digamma(a + 1) + b * digamma(b + 1) - digamma(1 / h + 2) / h
+    return factors
 
 
 class GridKernel:
@@ -159,12 +163,6 @@ class GridKernel:
         return np.einsum(
             "sbm,sbm->sm", padded.reshape(steps, blocks, -1) @ self._offset, self._centre
         )
-
-    def rows(self, step: int, samples: np.ndarray) -> Array:
-        """Kᵢ(u) for some samples of one step, as (samples, L)."""
-        centre, offset = self._centre[step].T[samples], self._offset[step].T[samples]
-        blocks = centre[:, :, None] * offset[:, None, :]
-        return blocks.reshape(len(samples), -1)[:, : len(self.grid)] * self._scale[step]
 
 
 def _fill_with_powers(powers: Array, log_base: Array) -> None:

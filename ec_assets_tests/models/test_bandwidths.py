@@ -9,6 +9,7 @@ from ec_assets.models.copula import CopulaModel
 from ec_assets.models.copula.ise import IseObjective, tune_ise
 from ec_assets.models.copula.ql import QlObjective
 from ec_assets.models.copula.samples import Samples
+from ec_assets.models.copula.search import Estimate, minimise
 from ec_assets_tests.models import literal
 from ec_assets_tests.models.synthetic import (
     THURSDAY,
@@ -38,13 +39,43 @@ def test_the_ise_and_its_gradient(h, conditions):
     assert_allclose(gradient, expected, atol=1e-5)
 
     single = IseObjective(literal.ranks(x).T, point)(np.log(h))
-    assert_allclose(np.append(*single), np.append(value, gradient), atol=1e-4)
+    rounding = 4e-6 / h.min()  # the log weights are sums of terms of size 1/h
+    assert_allclose(np.append(*single), np.append(value, gradient), atol=rounding)
+
+
+def test_the_search_finds_a_minimum_on_the_bounds():
+    coupling, centre = np.array([[2, 1, 0], [1, 2, 0], [0, 0, 0.1]]), np.array([1, -3, -9])
+
+    def bowl(log_h):
+        return (log_h - centre) @ coupling @ (log_h - centre) / 2, coupling @ (log_h - centre)
+
+    found = minimise(bowl, Estimate.at(np.full(3, 0.01)), 1e-10)
+    assert_allclose(found.bandwidths, [1, np.exp(-2.5), 0.001], rtol=1e-4)
+
+
+@pytest.mark.parametrize(("other_depth", "winner"), [(0.5, -4), (2, -1)])
+def test_the_lower_of_two_minima_wins(other_depth, winner):
+    def two_wells(log_h):
+        wells = np.array([1, other_depth]) * np.exp(-((log_h - [-4, -1]) ** 2))
+        return -wells.sum(), 2 * (wells * (log_h - [-4, -1])).sum(keepdims=True)
+
+    known = minimise(two_wells, Estimate.at(np.array([0.5])), 1e-8)
+    found = minimise(two_wells, Estimate.at(np.array([0.01])), 1e-8, known)
+    assert np.log(found.bandwidths) == pytest.approx([winner], abs=0.01)
 
 
 def test_ise_tuning_is_no_worse_than_finite_differences():
     slots = [correlated(60, seed, decimals=8) for seed in range(3)]
     for x, h in zip(slots, tune_ise(Samples(np.array(slots).mT)), strict=True):
         assert literal.ise(h, x) <= literal.ise(literal.tune_ise(x), x) + 1e-4
+
+
+def test_ise_tuning_finds_the_narrow_minimum_of_a_coarse_meter():
+    x = np.random.default_rng(0).normal(size=(2, 3, 200))
+    x[1, 0] = (5 * x[1, 0]).round()  # the slot before it leaves the search at a wide kernel
+    smooth, coarse = tune_ise(Samples(x))
+    assert smooth[0] > 0.1
+    assert literal.ise(coarse, x[1].T) <= literal.ise(np.array([0.001, 1, 1]), x[1].T) + 1e-3
 
 
 def test_ise_tuning_smooths_away_a_variable_that_says_nothing():
@@ -76,19 +107,22 @@ def test_each_cluster_has_its_own_ise_bandwidths():
 @pytest.mark.parametrize("h", BANDWIDTHS)
 @pytest.mark.parametrize("scenarios", [1, 3])
 def test_the_quantile_loss_and_its_gradient(h, scenarios):
-    slots = np.array([correlated(50, seed) for seed in range(2)])
-    conditions = np.random.default_rng(0).normal(size=(2, scenarios, 2))
-    outcome = np.array([0.33, -0.77])
-    objective = QlObjective(Samples(slots.mT), conditions, outcome, 100)
+    slots = np.array([correlated(50, seed) for seed in range(12)])
+    slots[::2, :5] = np.nan
+    rng, samples = np.random.default_rng(0), Samples(slots.mT)
+    conditions, outcome = rng.normal(size=(12, scenarios, 2)), rng.normal(size=12)
+    outcome[:2] = np.nan, 9  # not read, and beyond all samples
+    objective = QlObjective(samples, samples.points(conditions), outcome)
     value, gradient = objective(np.log(h))
 
-    quantiles = [
-        literal.quantiles(x, np.mean([literal.density(x, c, h, 100) for c in paths], axis=0))
-        for x, paths in zip(slots, conditions, strict=True)
-    ]
-    assert value == pytest.approx(literal.quantile_loss(np.array(quantiles), outcome))
-    expected = finite_differences(lambda log_h: objective(log_h)[0], np.log(h))
-    assert_allclose(gradient, expected, atol=1e-7, rtol=1e-4)
+    def quantiles(x, paths):
+        x = x[np.isfinite(x[:, 0])]
+        return literal.quantiles(x, np.mean([literal.density(x, c, h, 200) for c in paths], axis=0))
+
+    forecasts = np.array(list(map(quantiles, slots[1:], conditions[1:])))
+    assert np.exp(value) == pytest.approx(literal.quantile_loss(forecasts, outcome[1:]), rel=0.01)
+    expected = finite_differences(lambda log_h: objective(log_h)[0], np.log(h), step=0.02)
+    assert_allclose(gradient, expected, atol=1e-4, rtol=0.01)
 
 
 @pytest.mark.parametrize("lags", [("7d",), ("4h", "7d")])

@@ -11,7 +11,8 @@ from ec_assets.clock import Clock
 from ec_assets.models.base import LEVELS
 from ec_assets.models.copula import CopulaModel
 from ec_assets.models.copula.density import conditional_density
-from ec_assets.models.copula.samples import Samples
+from ec_assets.models.copula.samples import LaggedHistory, Samples
+from ec_assets.models.copula.scenarios import Simulator
 from ec_assets.models.forecasting import forecast_days
 from ec_assets.series import node_data_from_series, span_needed
 from ec_assets_tests.models import literal
@@ -24,7 +25,8 @@ FIXED = CopulaModel(weather=("temperature",), bandwidth=0.02)
 @pytest.mark.parametrize("decimals", [8, 0], ids=["distinct", "ties"])
 def test_the_density_matches_the_papers_equations(h, decimals):
     x = np.random.default_rng(0).normal(size=(241, 3)).cumsum(axis=1).round(decimals)
-    fast = conditional_density(Samples(x[1:].T[None]), x[None, :1, 1:], np.array([h]), 500)
+    samples = Samples(x[1:].T[None])
+    fast = conditional_density(samples, samples.points(x[None, :1, 1:]), np.array([h]), 500)
     assert_allclose(fast[0], literal.density(x[1:], x[0, 1:], np.array(h)), atol=1e-6, rtol=0)
 
 
@@ -96,6 +98,22 @@ def test_scenarios_agree_with_the_papers_algorithm():
     for slot, quantiles in enumerate(forecast(model, history).quantiles):
         expected = literal.quantiles(literal.data_matrix(history, slot, [1, 2])[0], mixture[slot])
         assert np.abs(quantiles - expected).mean() < 0.04 * (expected[89] - expected[9])
+
+
+@pytest.mark.parametrize("h", [0.001, 0.03, 1])
+def test_a_step_is_drawn_from_the_papers_density(h):
+    load, temperature = heated_load(days=300, slots=2)
+    load[:-4][np.random.default_rng(0).random((296, 2)) < 0.1] = np.nan
+    history, h = history_of(load.round(), temperature, cutoff_slot=1), np.array([h, 0.02, 0.1])
+    lagged = LaggedHistory(history, replace(FIXED, lags=("12h",)).variables, 365)
+    drawn = Simulator(lagged).run(np.tile(h, (4, 1)), 20_000, np.random.default_rng(0))[0, :, 0]
+
+    # The eve's last load is the next step's first condition, and shows there as a rank.
+    x, conditions = literal.data_matrix(history, 1, [1], history.row - 1)
+    loads = literal.quantiles(x, literal.density(x, conditions, h))
+    following, _ = literal.data_matrix(history, 0, [1])
+    expected = [literal.point(following, [value, 0])[0] for value in loads]
+    assert np.abs(np.quantile(drawn, LEVELS) - expected).mean() < 0.004
 
 
 @pytest.mark.parametrize(("lag", "sampled"), [("7d", False), ("40h", False), ("36h", True)])

@@ -43,7 +43,6 @@ def test_the_blocked_kernel_is_the_beta_density(h, size):
     blocked = kernel.GridKernel(ranks, np.array([h, 0.05]), size)
     for step, bandwidth in enumerate([h, 0.05]):
         expected = literal.kernel(ranks[step][:, None], np.linspace(0, 1, size), bandwidth)
-        assert_allclose(blocked.rows(step, np.arange(240)), expected, rtol=1e-9, atol=1e-12)
         assert_allclose(blocked.mix(weights)[step], weights[step] @ expected, atol=1e-6)
         assert_allclose(blocked.project(values)[step], expected @ values[step], atol=1e-6)
 

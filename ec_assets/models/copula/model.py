@@ -6,10 +6,11 @@ from datetime import date
 import numpy as np
 
 from ec_assets.models.base import Bandwidth, Distribution, Fit, scheduled_day
-from ec_assets.models.copula.density import distribution, needs_scenarios, simulate
+from ec_assets.models.copula.density import distribution
 from ec_assets.models.copula.ise import tune_ise
 from ec_assets.models.copula.ql import tune_ql
 from ec_assets.models.copula.samples import LaggedHistory, Samples
+from ec_assets.models.copula.scenarios import Simulator, needs_scenarios
 from ec_assets.models.copula.search import rule_of_thumb
 from ec_assets.models.history import Array, History
 from ec_assets.models.kernel import GRID_POINTS
@@ -61,10 +62,9 @@ class CopulaModel:
             fit["bandwidths"] = np.stack([tune_ise(lagged.samples(off)) for off in (False, True)])
         elif self.bandwidth == "ise-printed":
             samples = lagged.samples(history.day_off[history.row])
-            points = samples.points(lagged.conditions(history.row))
-            fit["bandwidths"] = tune_ise(samples, points[:, 0])
+            fit["bandwidths"] = tune_ise(samples, lagged.points(history.row)[:, 0])
         elif self.bandwidth == "ql":
-            fit["bandwidths"] = tune_ql(lagged, self.scenarios, self.grid_points)
+            fit["bandwidths"] = tune_ql(lagged, self.scenarios)
         return fit
 
     def bandwidths(self, fit: Fit, history: History) -> list[Bandwidth]:
@@ -83,12 +83,12 @@ class CopulaModel:
         lagged = self._lagged(history)
         samples = lagged.samples(history.day_off[history.row])
         bandwidths = self._bandwidths(fit, history, samples, history.row)
-        conditions = lagged.conditions(history.row)
         if needs_scenarios(lagged):
-            eve = history.row - 1
-            by_row = {eve: self._bandwidths(fit, history, samples, eve), history.row: bandwidths}
-            conditions = simulate(lagged, by_row, self.scenarios, self.grid_points, rng)
-        return distribution(samples, conditions, bandwidths, self.grid_points)
+            of_eve = self._bandwidths(fit, history, samples, history.row - 1)
+            points = Simulator(lagged).run(np.vstack([of_eve, bandwidths]), self.scenarios, rng)
+        else:
+            points = lagged.points(history.row)
+        return distribution(samples, points, bandwidths, self.grid_points)
 
     def _lagged(self, history: History) -> LaggedHistory:
         return LaggedHistory(history, self.variables, self.history_days)

@@ -1,33 +1,30 @@
 """Bandwidths by the quantile loss of an earlier day's forecast."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ec_assets.clock import DAY
-from ec_assets.models.base import LEVELS, TooLittleData
-from ec_assets.models.copula.density import batches, needs_scenarios, sample_weights, simulate
+from ec_assets.models.base import TooLittleData
+from ec_assets.models.copula.lattice import PLACES, cell_kernel, centres, place_of
 from ec_assets.models.copula.samples import LaggedHistory, Samples
-from ec_assets.models.copula.search import START, minimise
+from ec_assets.models.copula.scenarios import Simulator, needs_scenarios
+from ec_assets.models.copula.search import START, Estimate, minimise
+from ec_assets.models.copula.weights import gradient, point_terms, precisions, relative_weights
 from ec_assets.models.history import Array, History
-from ec_assets.models.kernel import (
-    GridKernel,
-    cumulative,
-    log_normaliser_slope,
-    log_terms,
-    rank_quantiles,
-    trapezoid_weights,
-    values_at,
-)
+from ec_assets.models.kernel import values_at
 
 WEEKS_BACK = 4  # how far to look for a usable day
 ROUNDS = 2  # of sampling and searching, where lags fall after the cutoff
 TUNING_SCENARIOS = 12  # more made tuning slower and its forecasts no better
-SEARCH = {"ftol": 1e-4, "gtol": 1e-3, "maxfun": 30}
+CELLS = 64  # enough for the narrowest kernel within the bounds
+TOLERANCE = 1e-4  # as a share of the loss
+SAMPLED_TOLERANCE = 1e-3  # still far below the noise of the scenarios
 
 
-def tune_ql(lagged: LaggedHistory, scenarios: int, size: int) -> Array:
+def tune_ql(lagged: LaggedHistory, scenarios: int) -> Array:
     """One vector for each weekday, (7, variables); NaN where there is no day to tune on."""
     history = lagged.history
     bandwidths = np.full((7, len(lagged.variables)), np.nan)
@@ -35,7 +32,7 @@ def tune_ql(lagged: LaggedHistory, scenarios: int, size: int) -> Array:
         if (row := _trial_row(history, weekday)) is not None:
             earlier = replace(lagged, history=_as_known_before(history, row))
             with suppress(TooLittleData):
-                bandwidths[weekday] = _tune_day(earlier, history.load[row], scenarios, size)
+                bandwidths[weekday] = _tune_day(earlier, history.load[row], scenarios)
     return bandwidths
 
 
@@ -61,120 +58,88 @@ def _as_known_before(history: History, row: int) -> History:
     return earlier
 
 
-def _tune_day(lagged: LaggedHistory, outcome: Array, scenarios: int, size: int) -> Array:
+def _tune_day(lagged: LaggedHistory, outcome: Array, scenarios: int) -> Array:
+    if needs_scenarios(lagged):
+        return _tune_on_scenarios(lagged, outcome, min(scenarios, TUNING_SCENARIOS))
     history = lagged.history
     samples = lagged.samples(history.day_off[history.row])
+    objective = QlObjective(samples, lagged.points(history.row), outcome)
+    found = minimise(objective, Estimate.at(np.full(len(lagged.variables), START)), TOLERANCE)
+    return np.where(objective.informed, found.bandwidths, np.nan)
+
+
+def _tune_on_scenarios(lagged: LaggedHistory, outcome: Array, scenarios: int) -> Array:
+    """The loss jumps as sampled paths change, so each search holds them fixed.
+
+    Paths drawn with its result then show whether the forecast really improved.
+    """
+    history, simulator = lagged.history, Simulator(lagged)
 
     def objective_at(h: Array) -> QlObjective:
-        conditions = lagged.conditions(history.row)
-        if needs_scenarios(lagged):
-            by_slot = np.tile(h, (history.slots, 1))
-            by_row = dict.fromkeys((history.row - 1, history.row), by_slot)
-            rng = np.random.default_rng(history.day.toordinal())
-            conditions = simulate(lagged, by_row, min(scenarios, TUNING_SCENARIOS), size, rng)
-        return QlObjective(samples, conditions, outcome, size)
+        rng = np.random.default_rng(history.day.toordinal())
+        points = simulator.run(np.tile(h, (2 * history.slots, 1)), scenarios, rng)
+        return QlObjective(lagged.samples(history.day_off[history.row]), points, outcome)
 
-    best = np.full(len(lagged.variables), START)
-    objective = objective_at(best)
-    if not needs_scenarios(lagged):
-        best = objective.minimise(best)
-    else:
-        # The loss jumps as sampled paths change, so each search holds them fixed. Paths drawn
-        # with its result then show whether the forecast really improved.
-        h, lowest = best, objective(np.log(best))[0]
-        for _ in range(ROUNDS):
-            h = objective.minimise(h)
-            objective = objective_at(h)
-            if (loss := objective(np.log(h))[0]) < lowest:
-                best, lowest = h, loss
+    found = Estimate.at(np.full(len(lagged.variables), START))
+    objective = objective_at(best := found.bandwidths)
+    lowest = objective(np.log(best))[0]
+    for _ in range(ROUNDS):
+        found = minimise(objective, found, SAMPLED_TOLERANCE)
+        objective = objective_at(found.bandwidths)
+        if (loss := objective(np.log(found.bandwidths))[0]) < lowest:
+            best, lowest = found.bandwidths, loss
     return np.where(objective.informed, best, np.nan)
 
 
 class QlObjective:
-    """A day's quantile loss given its conditioning values, and the gradient in log h."""
+    """The logarithm of a day's quantile loss, and its gradient in log h.
 
-    def __init__(self, samples: Samples, conditions: Array, outcome: Array, size: int) -> None:
-        known = np.flatnonzero(np.isfinite(outcome))
-        samples, outcome = Samples(samples.values[known]), outcome[known]
-        points = samples.points(conditions[known])
-        self.batches = [(samples[b], points[b], outcome[b]) for b in batches(len(known))]
-        self.informed = np.append(True, ~np.isnan(points).all(axis=(0, 1)))
-        self.terms, self.size = len(known) * len(LEVELS), size
+    Over all levels the loss is ½ ∫ (F(y) − 1{y ≥ outcome})² dy, which is smooth and needs no
+    quantiles. The logarithm frees the search from the load's unit. `points` is
+    (slots, scenarios, variables − 1), and `outcome` is (slots,) with NaN where it was not read.
+    """
 
-    def minimise(self, start: Array) -> Array:
-        # The logarithm frees the search's steps and tolerances from the load's unit.
-        def log_loss(log_h: Array) -> tuple[float, Array]:
-            loss, gradient = self(log_h)
-            return (np.log(loss), gradient / loss) if loss > 0 else (-1000.0, 0 * gradient)
+    def __init__(self, samples: Samples, points: Array, outcome: Array) -> None:
+        read = np.flatnonzero(np.isfinite(outcome))
+        self.informed = np.append(True, ~np.isnan(points[read]).all(axis=(0, 1)))
+        self.points = point_terms(points[read]).astype(np.float32)
+        self.terms = samples.terms[read].astype(np.float32)
+        self.place = place_of(samples.ranks[read, 0])
+        self.slot_place = (self.place + PLACES * np.arange(len(read))[:, None]).ravel()
 
-        return minimise(log_loss, start, SEARCH).bandwidths
+        # F is known at the edges between cells, and holds for the load between their centres.
+        load, outcome = values_at(centres(CELLS), samples.ordered[read, 0]), outcome[read, None]
+        above = np.diff(np.maximum(load, outcome))
+        self.width = np.diff(load)
+        self.ideal = above / np.where(self.width > 0, self.width, 1)
+        beyond = np.abs(outcome - outcome.clip(load[:, :1], load[:, -1:]))
+        # What even the ideal F loses: within the outcome's own cell, and beyond the samples.
+        self.least = float(np.vdot(above, 1 - self.ideal) + beyond.sum())
 
     def __call__(self, log_h: Array) -> tuple[float, Array]:
-        losses, gradients = zip(
-            *(self._batch(*batch, np.exp(log_h)) for batch in self.batches), strict=True
-        )
-        return sum(losses) / self.terms, np.sum(gradients, axis=0) / self.terms
+        h, (slots, scenarios, _) = np.exp(log_h), self.points.shape
+        kernel, log_slopes = cell_kernel(h[0], CELLS)
+        mass = kernel.sum(axis=1)[self.place][:, :, None]
+        points = self.points * precisions(h).astype(np.float32)
+        weights = relative_weights(points, self.terms)
+        share = 1 / (scenarios * (weights @ mass))
+        by_day = (share.mT @ weights).ravel()
+        mixture = np.bincount(self.slot_place, by_day, slots * PLACES).reshape(slots, PLACES)
+        mixture = mixture.astype(np.float32)
+        miss = np.cumsum(mixture @ kernel[:, :-1], axis=1) - self.ideal
+        loss = self.least + np.vdot(self.width, miss**2)
+        if loss <= 0:
+            return -np.inf, np.zeros(len(h))
 
-    def _batch(
-        self, samples: Samples, points: Array, outcome: Array, h: Array
-    ) -> tuple[float, Array]:
-        bandwidths = np.tile(h, (len(samples), 1))
-        kernel = GridKernel(samples.ranks[:, 0], bandwidths[:, 0], self.size)
-        trapezoid = trapezoid_weights(self.size)
-        mass = kernel.project(trapezoid)
-        weights = sample_weights(samples, points, bandwidths)
-        weights /= weights @ mass[:, :, None] * weights.shape[1]
-        mixture = weights.sum(axis=1)
-        loss, by_density = _pinball(kernel.mix(mixture), samples.ordered_target, outcome)
+        # The same steps backwards. `by_x` is the derivative of the value in x.
+        by_cell = np.zeros((slots, CELLS), np.float32)
+        by_cell[:, -2::-1] = np.cumsum((self.width * miss)[:, ::-1], axis=1) * (2 / loss)
+        by_mixture = (by_cell @ kernel.T).take(self.slot_place).reshape(mass.shape)
+        by_total = -scenarios * share**2 * (weights @ by_mixture)
+        by_mass = np.bincount(self.place.ravel(), (by_total.mT @ weights).ravel(), PLACES)
+        by_kernel = mixture.T @ by_cell + by_mass.astype(np.float32)[:, None]
+        weights *= np.concatenate([share, by_total], 2) @ np.concatenate([by_mixture, mass], 2).mT
 
-        # The same steps backwards. `by_x` is the derivative of the loss in x.
-        by_mixture = kernel.project(by_density)
-        by_scale = weights @ by_mixture[:, :, None] * weights.shape[1]
-        by_mass = -(by_scale.mT @ weights)[:, 0]
-        by_log_weights = weights * (by_mixture[:, None] - by_scale * mass[:, None])
-
-        slope, intercept = log_terms(samples.ranks[:, 1:])
-        gradient = np.empty(len(h))
-        gradient[1:] = (
-            np.nansum(points * (by_log_weights @ slope.mT) + by_log_weights @ intercept.mT, (0, 1))
-            / -h[1:]
-        )
-        normaliser_slope = log_normaliser_slope(kernel.grid, h[0])
-        gradient[0] = sum(
-            np.vdot(by_point, normaliser_slope * kernel.mix(by_sample))
-            - np.vdot(by_point, kernel.grid * kernel.mix(by_sample * kernel.slope))
-            - np.vdot(by_point, kernel.mix(by_sample * kernel.intercept))
-            for by_sample, by_point in (
-                (mixture, by_density),
-                (by_mass, np.broadcast_to(trapezoid, by_density.shape)),
-            )
-        )
-        return loss, gradient
-
-
-def _pinball(density: Array, ordered: Array, outcome: Array) -> tuple[float, Array]:
-    """The summed loss of (slots, L) densities that integrate to one, and its derivative in them."""
-    slots, size = density.shape
-    ranks = rank_quantiles(density, LEVELS)
-    quantiles = values_at(ranks, ordered)
-    by_quantile = (quantiles > outcome[:, None]) - LEVELS
-    loss = float(np.vdot(by_quantile, quantiles - outcome[:, None]))
-
-    nudge = 1e-7  # the inverse rank transform is piecewise linear
-    by_rank = by_quantile * (values_at(ranks + nudge, ordered) - quantiles) / nudge
-
-    # A quantile moves with the distribution function at the two grid points around it.
-    cell = np.minimum((ranks * (size - 1)).astype(np.intp), size - 2)
-    within = ranks * (size - 1) - cell
-    cell += size * np.arange(slots)[:, None]
-    area = cumulative(density)
-    pull = -by_rank / (size - 1) / np.maximum(area.take(cell + 1) - area.take(cell), 1e-12)
-    by_area = np.bincount(cell.ravel(), (pull * (1 - within)).ravel(), density.size)
-    by_area += np.bincount(cell.ravel() + 1, (pull * within).ravel(), density.size)
-
-    # A trapezoid counts towards every later point, and takes half of each of its two sides.
-    later = np.cumsum(by_area.reshape(slots, size)[:, :0:-1], axis=1)[:, ::-1] / (2 * (size - 1))
-    by_density = np.zeros(density.shape)
-    by_density[:, 1:] += later
-    by_density[:, :-1] += later
-    return loss, by_density
+        by_target = np.vdot(by_kernel * kernel, log_slopes)
+        by_terms = np.einsum("snt,snt->t", weights @ self.terms.mT, points)
+        return math.log(loss / (2 * slots)), gradient(by_target, by_terms)

@@ -1,13 +1,14 @@
 """The paper's data matrix: for each slot, the past days of one cluster and their ranks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ec_assets.models.base import TooLittleData
+from ec_assets.models.copula.weights import day_terms
 from ec_assets.models.history import Array, History
 from ec_assets.models.kernel import mean_ranks, rank_among
 from ec_assets.models.lags import Variable
@@ -23,9 +24,6 @@ class Samples:
 
     values: Array  # (slots, variables, days)
 
-    def __getitem__(self, slots: slice) -> "Samples":
-        return Samples(self.values[slots])
-
     def __len__(self) -> int:
         return len(self.values)
 
@@ -34,8 +32,14 @@ class Samples:
         return mean_ranks(self.values)
 
     @cached_property
-    def ordered_target(self) -> Array:
-        return np.sort(self.values[:, 0])
+    def ordered(self) -> Array:
+        """The values in rising order, NaN last."""
+        return np.sort(self.values)
+
+    @cached_property
+    def terms(self) -> Array:
+        """The days' side of their log weights; see `weights.py`."""
+        return day_terms(self.ranks[:, 1:], self.absent)
 
     @cached_property
     def absent(self) -> NDArray[np.bool_]:
@@ -47,10 +51,10 @@ class Samples:
         """(slots, variables)."""
         return np.asarray(~np.isnan(self.values).all(axis=2))
 
-    def points(self, conditions: Array, slots: slice | int = slice(None)) -> Array:
+    def points(self, conditions: Array) -> Array:
         """The ranks of (slots, scenarios, variables − 1) conditioning values; NaN where unused."""
-        ranks = rank_among(conditions.mT, self.values[slots, 1:]).mT
-        return np.where(self.used[slots, None, 1:], ranks, np.nan)
+        ranks = rank_among(conditions.mT, self.values[:, 1:]).mT
+        return np.where(self.used[:, None, 1:], ranks, np.nan)
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,7 @@ class LaggedHistory:
     history: History
     variables: Sequence[Variable]
     days: int  # how many past days may be samples
+    _clusters: dict[bool, Samples] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def tables(self) -> Array:
@@ -69,6 +74,11 @@ class LaggedHistory:
 
     def samples(self, day_off: bool) -> Samples:
         """The past days of one cluster on which the variables are known."""
+        if day_off not in self._clusters:
+            self._clusters[day_off] = self._cluster(day_off)
+        return self._clusters[day_off]
+
+    def _cluster(self, day_off: bool) -> Samples:
         rows = slice(max(self.history.row - self.days, 0), self.history.row)
         known = ~np.isnan(self.tables[:, rows])
         keep = known[0] & (self.history.day_off[rows] == day_off)[:, None]
@@ -90,9 +100,9 @@ class LaggedHistory:
         values[~used.T] = np.nan
         return Samples(values)
 
-    def conditions(self, row: int) -> Array:
-        """A day's conditioning values as one scenario, (slots, 1, variables − 1)."""
-        return self.tables[1:, row].T[:, None]
+    def points(self, row: int) -> Array:
+        """The ranks of a day's known conditions as one scenario, (slots, 1, variables − 1)."""
+        return self.samples(self.history.day_off[row]).points(self.tables[1:, row].T[:, None])
 
 
 def _with_every_slot(history: History) -> History:
