@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.peers.cases import SUN, Case, outcomes
 from ec_assets.evaluation.metrics import quantile_loss
 from ec_assets.models.auto import AutoModel, anchor, copula, model, ridge, uncertainty
-from ec_assets.models.auto.experts import STYLES
+from ec_assets.models.auto.point.experts import STYLES
 from ec_assets.models.forecasting import forecast_days
 from ec_assets.models.history import NodeData
 

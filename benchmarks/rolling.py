@@ -10,7 +10,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import ec_assets
-from benchmarks.peers.cases import CASES, Case, read_table
+from benchmarks.peers.cases import Case, cases_of, read_table
 from ec_assets.clock import DAY
 from ec_assets.evaluation.metrics import picp, quantile_loss
 from ec_assets.models.auto import AutoModel
@@ -107,7 +107,7 @@ def main() -> None:
         if name == "fev_gfc12":
             print(f"fev_gfc12: scaled quantile loss {fev_loss(options.data):.3f}")
             continue
-        cases = [case for case in CASES if case.data == name and case.node != "net"]
+        cases = cases_of(name, options.data)
         if name == "london_buildings":
             nodes = read_table(options.data / name / "meters/load.csv")
             cases = [Case(name, node, "2017-01-01", str(date(2017, 12, 23))) for node in nodes]

@@ -7,7 +7,6 @@ from ec_assets.models.base import LEVELS
 from ec_assets.models.history import Array
 
 PEER_LEVELS = (0.01, 0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95, 0.99)
-REFIT_DAYS = 28
 
 
 def all_levels(quantiles: Array) -> Array:

@@ -12,11 +12,11 @@ from openstef_models.presets.forecasting_workflow import (
     create_forecasting_workflow,
 )
 
-from benchmarks.peers.quantiles import PEER_LEVELS, REFIT_DAYS, all_levels
+from benchmarks.peers.quantiles import PEER_LEVELS, all_levels
 from ec_assets.clock import DAY, to_stamps
 from ec_assets.models.history import Array, NodeData
 
-TRAINING_DAYS, LAG_DAYS = 365, 14
+TRAINING_DAYS, LAG_DAYS, REFIT_DAYS = 365, 14, 28
 HORIZON = timedelta(hours=38)  # from the 10:00 cutoff to the end of the delivery day
 PLACES = {  # GEFCom does not name its utility; the point is in the middle of the eastern US
     "tetouan": ("MA", 35.57, -5.37),

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ec_assets.models.history import MAX_WEATHER_GAP_HOURS
 from ec_assets.reader.readings import Readings
 
-MAX_WEATHER_GAP = 6 * 3600  # seconds between two values that are still interpolated
+MAX_WEATHER_GAP = 3600 * MAX_WEATHER_GAP_HOURS
 
 
 def resample_load(

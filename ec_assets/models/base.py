@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -29,6 +29,21 @@ class Distribution:
     quantiles: Array  # (slots, 99), finite and never crossing
     mean: Array  # (slots,)
     notices: tuple[Notice, ...] = ()
+
+
+class SimilarDay(NamedTuple):
+    day: date
+    mean: float
+    peak: float
+
+
+class Explanation(NamedTuple):
+    """(slots,) parts of a forecast's mean. What they leave of it is due to the recent load."""
+
+    usual_day: Array
+    calendar: Array
+    weather: dict[str, Array]
+    similar_days: list[SimilarDay]  # the most similar first
 
 
 class Bandwidth(NamedTuple):
@@ -60,6 +75,16 @@ class Model(Protocol):
         """The distribution of every slot of `history.day`."""
 
 
+@runtime_checkable
+class FullModel(Protocol):
+    """A model that can do more than it must."""
+
+    def predict_days(self, fit: Fit, histories: list[History]) -> list[Distribution | None]:
+        """What `predict` gives for each of these days in order, for less; None where it cannot."""
+
+    def explain(self, fit: Fit, history: History) -> Explanation: ...
+
+
 MAX_REFIT_DAYS = 56
 
 
@@ -71,7 +96,7 @@ def scheduled_day(history: History, every: int) -> date:
     """
     ordinal = history.day.toordinal()
     while every >= 7:
-        day = date.fromordinal(ordinal - (ordinal - 1) % every)
+        day = date.fromordinal(ordinal - (ordinal - 1 - history.refit_offset) % every)
         if history.known_days(before=day) >= 3 * every:
             return max(day, history.revised or day)
         every //= 2

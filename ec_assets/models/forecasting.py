@@ -2,21 +2,33 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ec_assets.clock import DAY
 from ec_assets.errors import InputError
-from ec_assets.models.base import LEVELS, Bandwidth, Distribution, Fit, Model, TooLittleData
+from ec_assets.models.base import (
+    LEVELS,
+    Bandwidth,
+    Distribution,
+    Explanation,
+    Fit,
+    FullModel,
+    Model,
+    TooLittleData,
+)
 from ec_assets.models.fallback import fallback_profile
 from ec_assets.models.history import Array, History, NodeData
 from ec_assets.models.notices import Kind, Notice
 from ec_assets.models.review import Review, review
+from ec_assets.models.sites import Blend, blend_of, blended, choose_sites, lacks_its_sites
 
-SHORT_HISTORY_DAYS = 28
+SHORT_HISTORY_DAYS, SHORT_WEATHER_DAYS = 28, 120
 STALE_DAYS = 3 / 24
 DELIVERY_DAYS = 10 / 24  # by which a feed that brings yesterday each morning trails the cutoff
 LATE_DAYS = 3  # a longer silence is hardly a feed's usual delay
@@ -33,6 +45,8 @@ class Forecast:
     notices: tuple[Notice, ...] = ()
     size: float = 0.0  # the mean absolute load of the last weeks, by which it weighs in a sum
     silent_days: float = 0.0
+    explanation: Explanation | None = None
+    blend: Blend = field(default_factory=dict)  # of the weather sites
 
     @property
     def quality(self) -> str:
@@ -72,31 +86,61 @@ def try_fit(model: Model, history: History) -> Fit:
     if history.known_days() == 0:
         return {}
     try:
-        return model.fit(history)
+        sites = choose_sites(history)
+        return model.fit(blended(history, blend_of(sites))) | sites
     except (TooLittleData, np.linalg.LinAlgError):
         return {}
 
 
 def try_bandwidths(model: Model, fit: Fit, history: History) -> list[Bandwidth]:
     try:
-        return model.bandwidths(fit, history) if fit else []
+        return model.bandwidths(fit, blended(history, blend_of(fit))) if fit else []
     except TooLittleData:
         return []
 
 
-def issue(
-    model: Model, fit: Fit, node_data: NodeData, seen: Review, rng: np.random.Generator
-) -> Forecast:
-    """Forecast the day of `seen`, a review of the node's data."""
+def with_sites(seen: Review, fit: Fit) -> Review:
+    return replace(seen, history=blended(seen.history, blend_of(fit)))
+
+
+def issue_days(
+    model: Model,
+    fit: Fit,
+    node_data: NodeData,
+    reviews: list[Review],
+    seed: tuple[str, ...] = (),
+    explained: bool = False,
+) -> list[Forecast]:
+    """Forecast the days that one fit serves, given in order as reviews of the node's data."""
+    reviews = [with_sites(seen, fit) for seen in reviews]
+    answers = _answers(model, fit, [seen.history for seen in reviews], seed)
+    forecasts = []
+    for seen, answer in zip(reviews, answers, strict=True):
+        forecast = assessed(model, fit, node_data, seen, answer, seen.history.row)
+        if explained and isinstance(model, FullModel) and "fallback" not in forecast.marks:
+            forecast = replace(forecast, explanation=model.explain(fit, seen.history))
+        forecasts.append(forecast)
+    return forecasts
+
+
+def _answers(
+    model: Model, fit: Fit, histories: list[History], seed: tuple[str, ...]
+) -> list[Distribution | None]:
     try:
-        answer = model.predict(fit, seen.history, rng) if fit else None
+        if fit and isinstance(model, FullModel):
+            return model.predict_days(fit, histories)
+        if fit and len(histories) == 1:
+            return [model.predict(fit, histories[0], seeded(*seed, histories[0].day))]
     except (TooLittleData, np.linalg.LinAlgError):
-        answer = None
-    return assessed(model, node_data, seen, answer, seen.history.row)
+        pass
+    if len(histories) == 1:
+        return [None]
+    return [_answers(model, fit, [history], seed)[0] for history in histories]
 
 
 def assessed(
     model: Model,
+    fit: Fit,
     node_data: NodeData,
     seen: Review,
     answer: Distribution | None,
@@ -109,7 +153,8 @@ def assessed(
         answer and np.isfinite(answer.quantiles.sum() + answer.mean.sum())
     ):
         answer = None
-    used = model.weather_columns(list(node_data.weather))
+    used = model.weather_columns(node_data.variables)
+    blend = {name: shares for name, shares in blend_of(fit).items() if name in used}
     notices = [n for n in seen.notices if n.kind != "weather" or n.others[0] in used]
     notices += [*(answer.notices if answer else ()), *_lateness(seen.measured)]
     if any(notice.kind in ("step", "excursion") for notice in notices):
@@ -120,7 +165,9 @@ def assessed(
         "stale": bool(ongoing & {"late", "silent"}) or silent > INACTIVE_DAYS,
         "changed": bool(ongoing & {"excursion", "step", "shift"}) and silent <= INACTIVE_DAYS,
         "implausible_weather": "weather" in ongoing,
-        "missing_weather": any(
+        "short_weather": any(_is_short(history, name) for name in used if name in history.weather),
+        "missing_weather": lacks_its_sites(history, blend, row)
+        or any(
             name not in history.weather or np.isnan(history.weather[name][row, slots]).mean() > 0.1
             for name in used
         ),
@@ -143,7 +190,15 @@ def assessed(
         tuple(notices),
         size=float(recent[np.isfinite(recent)].mean()) if np.isfinite(recent).any() else 0.0,
         silent_days=silent,
+        blend=blend,
     )
+
+
+def _is_short(history: History, name: str) -> bool:
+    """Whether a variable came too lately to have been learnt, while the load goes back further."""
+    both = np.isfinite(history.weather[name] + history.load)
+    days = np.count_nonzero(both) / history.slots
+    return bool(days < min(SHORT_WEATHER_DAYS, history.known_days() / 2))
 
 
 def _lateness(history: History) -> list[Notice]:
@@ -174,10 +229,7 @@ def forecast_days(
     model: Model, node_data: NodeData, days: Iterable[date], seed: tuple[str, ...] = ()
 ) -> Iterator[Forecast]:
     """Forecast each day in memory, fitting once for each tuning day."""
-    fits: dict[date, Fit] = {}
-    for day in days:
-        seen = review(node_data, day, model.lookback_days)
-        tuning_day = model.tuning_day(seen.history)
-        if tuning_day not in fits:
-            fits[tuning_day] = try_fit(model, history_for(model, node_data, tuning_day))
-        yield issue(model, fits[tuning_day], node_data, seen, seeded(*seed, day))
+    fit_on = lru_cache(2)(lambda day: try_fit(model, history_for(model, node_data, day)))
+    reviews = (review(node_data, day, model.lookback_days) for day in days)
+    for tuning_day, served in groupby(reviews, lambda seen: model.tuning_day(seen.history)):
+        yield from issue_days(model, fit_on(tuning_day), node_data, list(served), seed)

@@ -1,9 +1,11 @@
 """What a model may see: one node's data, ending at the cutoff."""
 
-from collections.abc import Mapping
+import zlib
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,14 @@ from ec_assets.clock import DAY, Clock
 Array = NDArray[np.floating]
 
 MIN_ROWS = 17  # two weeks back from the day before delivery can always be indexed
+MAX_WEATHER_GAP_HOURS = 6  # the longest gap that is interpolated
+
+
+class SiteWeather(NamedTuple):
+    """One variable at one site, as in a History."""
+
+    value: Array
+    measured: Array | None
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,9 @@ class History:
     load: Array
     weather: Mapping[str, Array]
     holiday: NDArray[np.bool_]
+    holiday_share: Array  # 1 on a holiday, and less where only a part of the country has one
+    occasion: NDArray[np.integer]  # the same number for a holiday in every year, and else 0
+    weekend: NDArray[np.bool_]
     day_off: NDArray[np.bool_]  # the cluster: weekends and holidays
     cutoff_slot: int  # load is known in row - 1 before this slot
     ahead: int = 1  # rows after the delivery day
@@ -37,6 +50,11 @@ class History:
     delay: int = 0  # slots by which readings are expected to trail the cutoff
     revised: date | None = None  # the delivery day since which its past has stood as it does now
     rescaled: date | None = None  # the days before this one are restated at a later level
+    measured: Mapping[str, Array] = field(default_factory=dict)  # beside forecasts in `weather`
+    is_forecast: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)  # for each row
+    # By variable and site, where a variable has several. Their blend goes into `weather`.
+    sites: Mapping[str, Mapping[str, SiteWeather]] = field(default_factory=dict)
+    refit_offset: int = 0  # days by which this node's tuning days follow the calendar's
 
     @property
     def row(self) -> int:
@@ -62,22 +80,50 @@ class History:
         return (self.ordinal - 1) % 7
 
     @property
+    def month_and_day(self) -> NDArray[np.int64]:
+        """Each row's date as a number, such as 1224."""
+        dates = np.datetime64(self.day) + (np.arange(len(self.load)) - self.row)
+        months = dates.astype("datetime64[M]")
+        return 100 * (months.astype(int) % 12 + 1) + (dates - months).astype(int) + 1
+
+    @property
     def closed_share(self) -> Array:
         return np.zeros(len(self.load)) if self.closed is None else self.closed
 
     def date_of(self, row: int) -> date:
         return self.day + (int(row) - self.row) * DAY
 
+    @property
+    def measured_until(self) -> int:
+        """The first position in a `measured` table that a later observation may bear on."""
+        return self.cutoff - MAX_WEATHER_GAP_HOURS * self.slots // 24
+
     def last_days(self, days: int) -> "History":
-        rows = slice(max(self.row - days, 0), None)
-        return replace(
-            self,
-            load=self.load[rows],
-            weather={name: values[rows] for name, values in self.weather.items()},
-            holiday=self.holiday[rows],
-            day_off=self.day_off[rows],
-            closed=self.closed_share[rows],
-        )
+        first = max(self.row - days, 0)
+        return self._with_rows(lambda table: table[first:])
+
+    def as_known_before(self, row: int) -> "History":
+        """Cut at the cutoff before an earlier row."""
+        earlier = self._with_rows(lambda table: table[: row + 1 + self.ahead])
+        earlier = replace(earlier, day=self.date_of(row), load=earlier.load.copy(), measured={})
+        earlier.load.ravel()[earlier.cutoff :] = np.nan
+        return earlier
+
+    def padded(self, rows: int) -> "History":
+        """With so many more rows ahead, of which nothing is known."""
+
+        def pad(table: np.ndarray) -> np.ndarray:
+            unknown = np.nan if table.ndim == 2 else 0
+            return np.concatenate([table, np.full((rows, *table.shape[1:]), unknown, table.dtype)])
+
+        return replace(self._with_rows(pad), ahead=self.ahead + rows)
+
+    def _with_rows(self, change: Callable[[Any], Any]) -> "History":
+        daily = ("load", "holiday", "holiday_share", "occasion", "weekend", "day_off")
+        changed = {name: change(getattr(self, name)) for name in daily}
+        for name in "weather", "measured", "is_forecast":
+            changed[name] = {key: change(table) for key, table in getattr(self, name).items()}
+        return replace(self, **changed, closed=change(self.closed_share), sites={})
 
     def known_days(self, before: date | None = None) -> float:
         """Days' worth of readings, or of those that were complete at the cutoff of `before`."""
@@ -118,6 +164,7 @@ class NodeData:
     bounds: tuple[float, float] = (-np.inf, np.inf)
     # The weather of the named sites that the node may use. `weather` is the site without a name.
     sites: Mapping[str, Mapping[str, WeatherVariable]] = field(default_factory=dict)
+    refit_offset: int = 0  # as in a History
 
     @property
     def variables(self) -> list[str]:
@@ -129,12 +176,17 @@ class NodeData:
         return self.calendar["date"].iat[0]
 
     @cached_property
-    def _holiday(self) -> NDArray[np.bool_]:
-        return self.calendar["holiday"].to_numpy()
-
-    @cached_property
-    def _day_off(self) -> NDArray[np.bool_]:
-        return (self.calendar["cluster"] == DAY_OFF).to_numpy() | (self.closed == 1)
+    def _days(self) -> dict[str, Any]:
+        """The calendar as a History has it."""
+        calendar = self.calendar
+        names = (name or "" for name in calendar["occasion"])
+        return {
+            "holiday": calendar["holiday"].to_numpy(),
+            "holiday_share": calendar["holiday_share"].to_numpy(),
+            "occasion": np.array([zlib.crc32(name.encode()) for name in names]),
+            "weekend": calendar["weekend"].to_numpy(),
+            "day_off": (calendar["cluster"] == DAY_OFF).to_numpy() | (self.closed == 1),
+        }
 
     def view(
         self,
@@ -167,24 +219,48 @@ class NodeData:
         with_load = np.flatnonzero(np.isfinite(load).any(axis=1))
         unused = int(with_load.min(initial=lookback_days + 2 - MIN_ROWS))
         rows = slice(rows.start + unused, rows.stop)
-        return History(
+        history = History(
             day=day,
             load=load[unused:],
-            weather=self._weather_known(rows, day, weather_by),
-            holiday=self._holiday[rows],
-            day_off=self._day_off[rows],
+            weather={},
+            **{name: column[rows] for name, column in self._days.items()},
             cutoff_slot=cutoff_slot,
             ahead=ahead,
             closed=None if self.closed is None else self.closed[rows],
             delay=self.delay,
+            refit_offset=self.refit_offset,
         )
+        return self._with_weather(history, rows, weather_by)
 
-    def _weather_known(self, rows: slice, day: date, moment: float | None) -> dict[str, Array]:
-        weather, cutoff = {}, moment or self.clock.cutoff(day).timestamp()
-        for name, variable in sorted(self.weather.items()):
-            value = np.where(variable.issued[rows] <= cutoff, variable.value[rows], np.nan)
-            if moment is None:
-                value[-1] = variable.early[rows][-1]
-            if np.isfinite(value).any():
-                weather[name] = value
-        return weather
+    def _with_weather(self, history: History, rows: slice, moment: float | None) -> History:
+        cutoff = moment or self.clock.cutoff(history.day).timestamp()
+        # Whatever was issued later than this served no forecast of its day.
+        noon = 86400 * (history.ordinal[:, None] - date(1970, 1, 1).toordinal() + 0.5)
+        found: dict[str, dict[str, SiteWeather]] = {}
+        is_forecast: dict[str, Any] = {}
+        for site, variables in sorted({"": self.weather, **self.sites}.items()):
+            for name, variable in variables.items():
+                issued, measured = variable.issued[rows], None
+                value = np.where(issued <= cutoff, variable.value[rows], np.nan)
+                if moment is None:
+                    value[-1] = variable.early[rows][-1]
+                if variable.measured is not None:
+                    measured = variable.measured[rows].copy()
+                    measured.ravel()[history.measured_until :] = np.nan
+                    if np.isfinite(issued[history.row]).any():  # in operation, not a hindcast
+                        later = np.arange(value.size).reshape(value.shape) >= history.cutoff
+                        value[later & np.isinf(issued)] = np.nan
+                if np.isfinite(value).any():
+                    found.setdefault(name, {})[site] = SiteWeather(value, measured)
+                    ahead = ((issued > -np.inf) & (issued <= np.minimum(noon, cutoff))).any(axis=1)
+                    is_forecast[name] = ahead | is_forecast.get(name, False)
+        alone = {name: one for name, at in found.items() if len(at) == 1 for one in at.values()}
+        return replace(
+            history,
+            weather={name: alone[name].value for name in sorted(alone)},
+            measured={
+                name: one.measured for name, one in alone.items() if one.measured is not None
+            },
+            is_forecast=is_forecast,
+            sites={name: at for name, at in found.items() if len(at) > 1},
+        )

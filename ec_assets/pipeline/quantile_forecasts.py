@@ -4,15 +4,17 @@ import json
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, date, datetime
+from itertools import groupby
 
 import numpy as np
 
 from ec_assets import __version__
 from ec_assets.clock import Grid
 from ec_assets.models.base import Fit, Model
-from ec_assets.models.forecasting import Forecast, issue, seeded
+from ec_assets.models.forecasting import Forecast, issue_days
 from ec_assets.models.history import NodeData
 from ec_assets.models.review import review
+from ec_assets.pipeline.common.explanations import explaining_columns
 from ec_assets.pipeline.common.grid_data import GridData
 from ec_assets.pipeline.common.marks import with_grid_marks
 from ec_assets.pipeline.common.notices import write_notices
@@ -24,6 +26,7 @@ from ec_assets.reader.weather.sites import site_and_variable
 from ec_assets.sources.fetch import unreachable
 from ec_assets.store.blocks import Blocks
 from ec_assets.store.partitions import read_partition
+from ec_assets.store.schemas import EXPLAINING
 
 
 def write_forecasts(runtime: Runtime, days: list[date], part: Part) -> None:
@@ -33,6 +36,7 @@ def write_forecasts(runtime: Runtime, days: list[date], part: Part) -> None:
     for grid_data, chunk in day_chunks(runtime, days):
         nodes = grid_data.tree.nodes
         batches: dict[date, list[dict]] = {day: [] for day in chunk}
+        why: dict[tuple[str, date], list[dict]] = {(t, d): [] for t in EXPLAINING for d in chunk}
         for name in models_of(project, part):
             plan, by_node = tune(runtime, grid_data, name, chunk), []
             tasks = (
@@ -62,10 +66,19 @@ def write_forecasts(runtime: Runtime, days: list[date], part: Part) -> None:
                         project, grid_data, name, model, day, grid, on_steps, missed, cutoff
                     )
                 )
+                for table, rows in explaining_columns(
+                    name, grid, dict(zip(nodes, marked, strict=True))
+                ).items():
+                    why[table, day] += rows
                 if name == next(iter(project.models)):
                     write_notices(project, grid_data, day, marked)
         for day in chunk:
             project.store.write("forecasts", day, batches.pop(day), part)
+        for (table, day), rows in why.items():
+            if rows:
+                project.store.write(table, day, rows, part)
+            else:
+                project.store.path(table, day, part).unlink(missing_ok=True)
 
 
 def issued_since_cutoff(project: Project, day: date) -> bool:
@@ -86,10 +99,10 @@ def _forecast_node(
     seed: tuple[str, str],
 ) -> list[Forecast]:
     forecasts = []
-    for day, key in keys.items():
-        seen = review(node_data, day, model.lookback_days)
-        forecast = issue(model, fits[key], node_data, seen, seeded(*seed, day))
-        forecasts.append(replace(forecast, quantiles=forecast.quantiles.astype(np.float32)))
+    for key, days in groupby(keys, keys.__getitem__):
+        reviews = [review(node_data, day, model.lookback_days) for day in days]
+        for one in issue_days(model, fits[key], node_data, reviews, seed, explained=True):
+            forecasts.append(replace(one, quantiles=one.quantiles.astype(np.float32)))
     return forecasts
 
 

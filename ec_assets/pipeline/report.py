@@ -14,7 +14,6 @@ from ec_assets.moments import MAX_HORIZON
 from ec_assets.outputs.report.page import Change, ReportContext, WeatherSite, render_report
 from ec_assets.outputs.report.week import week_data
 from ec_assets.pipeline.common.conflicts import conflict_reports
-from ec_assets.pipeline.common.grid_data import read_steps
 from ec_assets.pipeline.common.notices import latest_notices
 from ec_assets.pipeline.common.tuning import part_of
 from ec_assets.pipeline.resampled_load import build_topology, stored_events
@@ -27,6 +26,7 @@ from ec_assets.sources.files import manifest, reader_warnings, unreadable_files
 from ec_assets.sources.weather_series import WeatherSeries
 from ec_assets.store.blocks import Blocks
 from ec_assets.store.files import write_bytes
+from ec_assets.store.steps import read_steps
 
 REPORT_DAYS = 31
 MAX_NOTICES = 200

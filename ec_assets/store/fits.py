@@ -41,8 +41,11 @@ def fit_key(model: Model, history: History) -> str:
             (model, history.day, history.cutoff_slot, list(history.weather), history.rescaled)
         ).encode()
     )
-    calendar = history.holiday, history.day_off, history.closed_share
-    for array in (history.load, *calendar, *history.weather.values()):
+    content.update(repr({name: list(at) for name, at in history.sites.items()}).encode())
+    calendar = history.holiday_share, history.occasion, history.day_off, history.closed_share
+    sites = [table for at in history.sites.values() for one in at.values() for table in one]
+    weather = *history.weather.values(), *history.measured.values(), *history.is_forecast.values()
+    for array in history.load, *calendar, *weather, *(t for t in sites if t is not None):
         content.update(np.ascontiguousarray(array).data)
     return content.hexdigest()[:32]
 

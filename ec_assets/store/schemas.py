@@ -48,6 +48,21 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "version": _TEXT,
         "settings": _TEXT,
     },
+    "explanations": {
+        **_FORECAST,
+        "part": _TEXT,
+        "variable": _TEXT,
+        "timestamp": _INSTANT,
+        "value": pa.float32(),
+    },
+    "similar_days": {
+        **_FORECAST,
+        "rank": pa.int8(),
+        "day": pa.date32(),
+        "mean": _NUMBER,
+        "peak": _NUMBER,
+    },
+    "site_weights": {**_FORECAST, "variable": _TEXT, "site": _TEXT, "weight": _NUMBER},
     "notices": {
         "node": _TEXT,
         "kind": _TEXT,
@@ -103,7 +118,8 @@ BY_ISSUE = ("rolling_forecasts", "rolling_outlook")
 SCHEMAS = {name: pa.schema({"date": pa.date32(), **columns}) for name, columns in _COLUMNS.items()}
 
 # An older warehouse lacks these.
-ADDED_TABLES = ("notices", *BY_ISSUE, "rolling_scores", "site_weather")
+EXPLAINING = ("explanations", "similar_days", "site_weights")
+ADDED_TABLES = ("notices", *BY_ISSUE, "rolling_scores", "site_weather", *EXPLAINING)
 
 VIEWS = {
     "provenance": "SELECT DISTINCT date, model, made_at, version, settings FROM forecasts",

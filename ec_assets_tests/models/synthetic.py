@@ -19,6 +19,9 @@ def history_of(load, temperature=None, day=THURSDAY, weekends=True, cutoff_slot=
         load=load.astype(float),
         weather={} if temperature is None else {"temperature": temperature},
         holiday=np.zeros(days, bool),
+        holiday_share=np.zeros(days),
+        occasion=np.zeros(days, int),
+        weekend=(weekday >= 5) & weekends,
         day_off=(weekday >= 5) & weekends,
         cutoff_slot=slots * 10 // 24 if cutoff_slot is None else cutoff_slot,
     )

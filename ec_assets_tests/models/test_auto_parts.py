@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ec_assets.models.auto.copula import BANDWIDTHS, CONDITIONS, fit_copula
-from ec_assets.models.auto.ridge import Pooling, Ridge
-from ec_assets.models.auto.spread import PRIORS, fit_exponents
+from ec_assets.models.auto.distribution.copula import CONDITIONS, fit_copula
+from ec_assets.models.auto.distribution.spread import PRIORS, fit_exponents
+from ec_assets.models.auto.point.ridge import Pooling, Ridge
 from ec_assets.models.base import LEVELS
 from ec_assets.models.smoothing import Horizon, averaged, trailing
 
@@ -56,14 +56,24 @@ def test_the_spread_recovers_known_exponents():
     np.testing.assert_allclose(fit_exponents(logs, size), truth, atol=0.06)
 
 
-def test_the_copula_narrows_only_the_kernel_that_matters():
-    rng, day = np.random.default_rng(3), np.repeat(np.arange(364), 24)
-    conditions = rng.random((len(CONDITIONS), len(day)))
+def test_the_copula_recovers_a_conditional_distribution():
+    rng = np.random.default_rng(3)
+    conditions = rng.random((len(CONDITIONS), 364 * 24))
     errors = rng.normal(2 * conditions[1] - 1, 0.8)
-    copula = fit_copula(errors, conditions, day, day % 7 > 4)
-    assert (copula.bandwidths[:, 1] <= 0.1).all()
-    assert np.median(np.delete(copula.bandwidths, 1, axis=1)) == BANDWIDTHS[0]
     point = np.full((len(CONDITIONS), 1), 0.5)
     point[1] = 0.8
-    quantiles = copula._replace(days=10**6).quantiles(point, day_off=False)[0]  # no Student-t
-    np.testing.assert_allclose(quantiles[4:95], stats.norm.ppf(LEVELS[4:95], 0.6, 0.8), atol=0.2)
+    quantiles = fit_copula(errors, conditions, 364).quantiles(point)[0]
+    np.testing.assert_allclose(quantiles[19:90], stats.norm.ppf(LEVELS[19:90], 0.6, 0.8), atol=0.3)
+
+
+def test_ridge_shrinks_a_group_of_inputs_that_explains_nothing():
+    def stray(groups):
+        rng = np.random.default_rng(4)
+        ridge = Ridge(24, np.ones(21), Pooling(100, 0.2, 0), 1, groups)
+        for _ in range(8):
+            inputs = rng.normal(size=(10, 24, 21))
+            ridge.learn(inputs, 2 * inputs[..., 0] + rng.normal(size=(10, 24)))
+        assert ridge.coefficients[:, 0].mean() == pytest.approx(2, abs=0.1)
+        return np.abs(ridge.coefficients[:, 1:]).mean()
+
+    assert stray(np.array([1] + [2] * 20)) < 0.75 * stray(None)

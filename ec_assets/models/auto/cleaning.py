@@ -1,13 +1,22 @@
 """Readings that must not steer a forecast. The project's flags catch most; a notebook has none."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ec_assets.models.history import Array
+from ec_assets.models.history import Array, History
 from ec_assets.models.smoothing import averaged, day_mean, filled, shifted
 
 RANGE_DAYS = 21
 USUAL_ZERO_SHARE = 0.15  # below the 2/7 of a site that shuts down at weekends
+
+
+def cleaned(history: History) -> tuple[Array, History]:
+    """The load without false zeros, and the history without spikes either."""
+    outcome = without_false_zeros(history.load)
+    outcome = np.where(history.closed_share[:, None] == 1, history.load, outcome)
+    return outcome, replace(history, load=without_spikes(outcome))
 
 
 def without_false_zeros(load: Array) -> Array:

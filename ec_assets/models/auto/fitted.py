@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ec_assets.models.auto.anchor import Anchor
-from ec_assets.models.auto.copula import Copula
-from ec_assets.models.auto.drivers import Weather
-from ec_assets.models.auto.experts import STYLES, Expert
+from ec_assets.models.auto.distribution.copula import Copula
+from ec_assets.models.auto.distribution.uncertainty import Uncertainty
+from ec_assets.models.auto.point.anchor import Anchor
+from ec_assets.models.auto.point.drivers import Drivers
+from ec_assets.models.auto.point.experts import STYLES, Expert
 from ec_assets.models.auto.situation import Situation
-from ec_assets.models.auto.uncertainty import Uncertainty
 from ec_assets.models.base import Fit
 from ec_assets.models.history import Array
 from ec_assets.models.smoothing import Horizon
@@ -18,6 +18,7 @@ from ec_assets.models.smoothing import Horizon
 class Fitted(NamedTuple):
     day: int  # the tuning day's ordinal
     situation: Situation
+    corrections: Array  # of the situation's weather
     anchor: Anchor
     uncertainty: Uncertainty
     forecasts: Array  # the anchor's, out of sample, for the days before the tuning day
@@ -29,12 +30,14 @@ class Fitted(NamedTuple):
             "lead_steps": self.situation.horizon.lead_steps,
             "offered": np.array(self.situation.weather, str),
             "rescaled": self.situation.rescaled,
+            "corrections": self.corrections,
+            "analog_share": self.uncertainty.analog_share,
             "blend": self.anchor.blend,
             "exponents": self.uncertainty.exponents,
             "forecasts": self.forecasts,
             "errors": self.errors.astype(np.float32),
         }
-        parts: dict[str, Any] = {"weather": self.anchor.weather, "copula": self.uncertainty.copula}
+        parts: dict[str, Any] = {"drivers": self.anchor.drivers, "copula": self.uncertainty.copula}
         parts |= {f"expert{number}": expert for number, expert in enumerate(self.anchor.experts)}
         for prefix, part in parts.items():
             values |= {f"{prefix}_{name}": value for name, value in part._asdict().items()}
@@ -53,8 +56,9 @@ class Fitted(NamedTuple):
                 fit["offered"].tolist(),
                 int(fit["rescaled"]),
             ),
-            Anchor(part(Weather, "weather"), experts, fit["blend"]),
-            Uncertainty(fit["exponents"], part(Copula, "copula")),
+            fit["corrections"],
+            Anchor(part(Drivers, "drivers"), experts, fit["blend"]),
+            Uncertainty(fit["exponents"], part(Copula, "copula"), float(fit["analog_share"])),
             fit["forecasts"],
             fit["errors"],
         )

@@ -33,6 +33,6 @@ def situation(history: History, days_ago: int = 0) -> Situation:
     ]
     rescaled = history.rescaled.toordinal() if history.rescaled else 0
     # Counted in whole refit periods, so that it does not expire between two fits.
-    period = (history.day.toordinal() - days_ago - 1) // REFIT_DAYS
+    period = (history.day.toordinal() - days_ago - 1 - history.refit_offset) // REFIT_DAYS
     rescaled *= period - rescaled // REFIT_DAYS < 4
     return Situation(Horizon(slots, slots - history.cutoff_slot + late), weather, rescaled)

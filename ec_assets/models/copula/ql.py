@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ec_assets.clock import DAY
 from ec_assets.models.base import TooLittleData
 from ec_assets.models.copula.lattice import PLACES, cell_kernel, centres, place_of
 from ec_assets.models.copula.samples import LaggedHistory, Samples
@@ -30,7 +29,7 @@ def tune_ql(lagged: LaggedHistory, scenarios: int) -> Array:
     bandwidths = np.full((7, len(lagged.variables)), np.nan)
     for weekday in range(7):
         if (row := _trial_row(history, weekday)) is not None:
-            earlier = replace(lagged, history=_as_known_before(history, row))
+            earlier = replace(lagged, history=history.as_known_before(row))
             with suppress(TooLittleData):
                 bandwidths[weekday] = _tune_day(earlier, history.load[row], scenarios)
     return bandwidths
@@ -41,21 +40,6 @@ def _trial_row(history: History, weekday: int) -> int | None:
     rows = np.flatnonzero(history.weekday[: history.row - 1] == weekday)[::-1][:WEEKS_BACK]
     usable = (np.isfinite(history.load[rows]).mean(axis=1) >= 0.5) & ~history.holiday[rows]
     return next((int(row) for row in rows[usable] if row >= 7), None)
-
-
-def _as_known_before(history: History, row: int) -> History:
-    """The history cut at the cutoff before an earlier row."""
-    rows = slice(row + 2)
-    earlier = replace(
-        history,
-        day=history.day - (history.row - row) * DAY,
-        load=history.load[rows].copy(),
-        weather={name: table[rows] for name, table in history.weather.items()},
-        holiday=history.holiday[rows],
-        day_off=history.day_off[rows],
-    )
-    earlier.load.ravel()[earlier.cutoff :] = np.nan
-    return earlier
 
 
 def _tune_day(lagged: LaggedHistory, outcome: Array, scenarios: int) -> Array:

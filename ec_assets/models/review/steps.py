@@ -33,7 +33,7 @@ def without_steps(history: History) -> tuple[History, list[Notice], Rival | None
     if rest:
         return history, [], None
     size = hourly(np.abs(history.load))
-    size[history.closed_share == 1] = np.nan
+    size[(history.closed_share == 1) | history.holiday] = np.nan  # the model learns those
     now, after, rival = history.cutoff // per_hour, 0, None
     notices: list[Notice] = []
     excursions: list[Step] = []

@@ -1,12 +1,14 @@
 """Weather that its own history makes implausible: another unit, a sentinel, a column of zeros."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ec_assets.models.history import Array, History
+from ec_assets.models.history import Array, History, SiteWeather
 from ec_assets.models.notices import Notice
+from ec_assets.models.sites import blended
 from ec_assets.models.smoothing import hourly
 
 MIN_DAYS = 10
@@ -17,18 +19,43 @@ NOTICE_DAYS = 7
 
 
 def with_plausible_weather(history: History) -> tuple[History, list[Notice]]:
-    """Blank the days on which a variable is implausible."""
+    """Blank the days on which a variable is implausible. Several sites give their mean."""
+    sites = {
+        name: {
+            site: SiteWeather(
+                _plausible(value), measured if measured is None else _plausible(measured)
+            )
+            for site, (value, measured) in at.items()
+        }
+        for name, at in history.sites.items()
+    }
+    measured = {name: _plausible(values) for name, values in history.measured.items()}
+    history = blended(replace(history, sites=sites, measured=measured), {})
     weather, notices = dict(history.weather), []
     for name, values in history.weather.items():
-        wrong = _implausible_days(hourly(values))
-        if not wrong.any():
+        weather[name] = _plausible(values)
+        if weather[name] is values:
             continue
-        weather[name] = np.where(wrong[:, None], np.nan, values)
-        rows = np.flatnonzero(wrong[: history.row + 1])
+        rows = np.flatnonzero(_implausible(values)[: history.row + 1])
         if len(recent := rows[rows > history.row - NOTICE_DAYS]):
             days = history.date_of(recent[0]), history.date_of(recent[-1])
             notices.append(Notice("weather", *days, others=(name,)))
     return replace(history, weather=weather), notices
+
+
+def _plausible(values: Array) -> Array:
+    wrong = _implausible(values)
+    return np.where(wrong[:, None], np.nan, values) if wrong.any() else values
+
+
+def _implausible(values: Array) -> NDArray[np.bool_]:
+    return _judged(hourly(values).astype(np.float64).tobytes(), len(values))
+
+
+@lru_cache(maxsize=64)
+def _judged(values: bytes, days: int) -> NDArray[np.bool_]:
+    """Cached, as a grid's nodes share their weather."""
+    return _implausible_days(np.frombuffer(values).reshape(days, -1))
 
 
 def _implausible_days(values: Array) -> NDArray[np.bool_]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ec_assets.clock import DAY, Clock, Grid, days_between
 from ec_assets.models.base import Fit, TooLittleData
-from ec_assets.models.forecasting import SIZE_DAYS, Forecast, assessed
+from ec_assets.models.forecasting import SIZE_DAYS, Forecast, assessed, with_sites
 from ec_assets.models.history import Array, History, NodeData
 from ec_assets.models.review import review_of
 from ec_assets.models.rolling.model import RollingModel
@@ -65,8 +65,9 @@ def issue_from(model: RollingModel, fit: Fit, node_data: NodeData, issue: Issue)
     """
     ahead = max((issue.days[-1] - issue.day_ahead).days, 0) + 1
     seen = review_of(node_data.view(issue.day_ahead, model.lookback_days, ahead, issue.moment))
-    unweathered = replace(node_data, weather={})
+    unweathered = replace(node_data, weather={}, sites={})
     now = unweathered.view(issue.today + DAY, 2 * SIZE_DAYS, cutoff_slot=issue.known_slots)
+    seen = with_sites(seen, fit)
     history, answers = seen.history, None
     try:
         if fit:
@@ -78,19 +79,17 @@ def issue_from(model: RollingModel, fit: Fit, node_data: NodeData, issue: Issue)
         row = (day - history.day).days
         answer = answers[row + 1] if answers else None
         forecasts.append(
-            assessed(model, node_data, seen, answer, history.row + row, issue.steps(day).slot)
+            assessed(model, fit, node_data, seen, answer, history.row + row, issue.steps(day).slot)
         )
     return forecasts
 
 
 def _weather_doubt(node_data: NodeData, history: History) -> dict[str, Array]:
     """All of a variable's effect where it is missing, and a growing part of a forecast one's."""
-    first, count = (history.date_of(0) - node_data.first_day).days, len(history.load)
-    days_on = np.arange(count) - history.row
-    doubt = {}
-    for name, variable in node_data.weather.items():
+    days_on, doubt = np.arange(len(history.load)) - history.row, {}
+    for name in node_data.variables:
         values = history.weather.get(name, np.full(history.load.shape, np.nan))
         missing: NDArray = np.isnan(values).mean(axis=1) * (days_on >= -1)
-        is_forecast = np.isfinite(variable.issued[first : first + count]).any(axis=1)
+        is_forecast = history.is_forecast.get(name, False)
         doubt[name] = np.maximum(missing, is_forecast * WEATHER_DECAY * days_on.clip(0))
     return doubt

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ec_assets.models.auto.copula import PRIOR_DAYS, PRIOR_QUANTILES
+from ec_assets.models.auto.distribution.copula import PRIOR_DAYS, PRIOR_QUANTILES
 from ec_assets.models.base import LEVELS
 from ec_assets.models.history import Array
 from ec_assets.models.smoothing import HOURS, blurred, filled, ratio, trailing

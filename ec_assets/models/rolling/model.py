@@ -6,33 +6,31 @@ from datetime import date
 
 import numpy as np
 
-from ec_assets.models.auto.anchor import LAG_DAYS, Points
 from ec_assets.models.auto.cleaning import without_spikes
-from ec_assets.models.auto.drivers import drivers
+from ec_assets.models.auto.distribution.spread import spread_features, steady
+from ec_assets.models.auto.distribution.uncertainty import MAX_ERROR
+from ec_assets.models.auto.distribution.weather_doubt import (
+    new_forecast_doubt,
+    weather_errors,
+    widened,
+)
 from ec_assets.models.auto.fitted import Fitted
-from ec_assets.models.auto.model import AutoModel, learn, recent_points, within_bounds
-from ec_assets.models.auto.ridge import combine
+from ec_assets.models.auto.model import AutoModel, learn, recent_days, with_points, within_bounds
+from ec_assets.models.auto.point.anchor import Points
 from ec_assets.models.auto.situation import LATE_HOURS, REFIT_DAYS, Situation, situation
-from ec_assets.models.auto.spread import spread_features, steady
-from ec_assets.models.auto.uncertainty import MAX_ERROR
 from ec_assets.models.base import ERROR_DAYS, Distribution, Fit, TooLittleData, scheduled_day
 from ec_assets.models.history import Array, History
 from ec_assets.models.rolling.leads import Leads, News, fit_leads
 from ec_assets.models.smoothing import (
     HOURS,
     Horizon,
-    averaged,
-    blurred,
-    day_mean,
     filled,
     ratio,
-    shifted,
     to_slots,
 )
 
 FURTHER_DAYS = 7  # after the day ahead
 NEWS_HOURS = 3  # of readings since the cutoff, by which the day-ahead distribution is replaced
-STALE_WEATHER_DAYS = 3
 
 
 @dataclass(frozen=True)
@@ -73,7 +71,7 @@ class RollingModel(AutoModel):
             fitted = Fitted.from_arrays(fit := self.fit(history))
         horizon, unknown = fitted.situation.horizon, np.full(history.load.shape, np.nan)
         weather = {name: history.weather.get(name, unknown) for name in fitted.situation.weather}
-        recent, points = recent_points(fitted, replace(history, weather=weather))
+        recent, points = with_points(fitted, recent_days(fitted, replace(history, weather=weather)))
         standing, spread = _standing(fitted, recent, points)
 
         load = _up_to_now(recent, now)
@@ -93,9 +91,10 @@ class RollingModel(AutoModel):
 
         fresh = (origin + 1 - recent.cutoff) * HOURS / recent.slots
         if -LATE_HOURS <= fresh < NEWS_HOURS:
-            day_ahead = fitted.uncertainty.quantiles(recent, standing, horizon)
+            (day_ahead,) = fitted.uncertainty.quantiles(recent, standing, horizon, [recent.row])
             quantiles[1] = day_ahead + max(fresh, 0) / NEWS_HOURS * (quantiles[1] - day_ahead)
-        quantiles = _widened(quantiles, _weather_errors(fitted, recent, weather_doubt)[rows])
+        for doubt in weather_doubt, new_forecast_doubt(recent):
+            quantiles = widened(quantiles, weather_errors(fitted.anchor, recent, doubt)[rows])
         quantiles = filled(constant[rows, :, None], quantiles)
         answer = within_bounds(quantiles.reshape(-1, 99), history, points[0], recent, now)
         days = np.split(np.arange(len(answer.mean)), len(quantiles))
@@ -137,30 +136,3 @@ def _up_to_now(history: History, now: History) -> Array:
     latest = without_spikes(now.load)[: now.row][-min(3, row) :]
     load[row - len(latest) : row] = latest
     return load
-
-
-def _weather_errors(fitted: Fitted, history: History, doubt: Mapping[str, Array]) -> Array:
-    """(days, slots): the mean error that comes of not knowing the weather, by the last weeks'."""
-    squares = np.zeros(history.load.shape)
-    shares = {name: doubt[name][-len(squares) :] for name in history.weather if name in doubt}
-    if not any(share.any() for share in shares.values()):
-        return squares
-    window, expert = history.last_days(LAG_DAYS), fitted.anchor.experts[0]
-
-    def response(weather: Mapping[str, Array]) -> Array:
-        table, _ = drivers(replace(window, weather=weather), fitted.anchor.weather)
-        return expert.knee * expert.unit * combine(table, expert.response)[: window.row]
-
-    informed = response(window.weather)
-    for name, share in shares.items():
-        stale = shifted(averaged(window.weather[name], 1), STALE_WEATHER_DAYS)
-        missed = np.abs(response({**window.weather, name: stale}) - informed)[STALE_WEATHER_DAYS:]
-        squares += (share[:, None] * to_slots(blurred(day_mean(missed.T).T), history.slots)) ** 2
-    return filled(np.sqrt(squares))
-
-
-def _widened(quantiles: Array, errors: Array) -> Array:
-    """(days, slots, 99) quantiles, as with a further error of this mean size."""
-    median = quantiles[..., 49:50]
-    own = np.abs(quantiles - median).mean(axis=-1, keepdims=True)
-    return median + (quantiles - median) * filled(ratio(np.hypot(own, errors[..., None]), own), 1)

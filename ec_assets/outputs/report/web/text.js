@@ -20,6 +20,7 @@ const NOTHING = "–";
 
 // A mark's short name, and what it means for the forecast.
 const MARKS = new Map([
+  ["short_weather", ["short weather history", "Its weather goes back less than four months, and its readings much further."]],
   ["short_history", ["short history", "It rests on less than four weeks of readings."]],
   ["stale", ["late readings", "The newest readings had not arrived by the cutoff."]],
   ["changed", ["changed", "The load has changed abruptly, or a change is not yet confirmed."]],

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ec_assets.models.auto.drivers import Weather, choose_weather, drivers
-from ec_assets.models.auto.experts import STYLES, Expert, Training
-from ec_assets.models.auto.ridge import Pooling, Ridge, combine
+from ec_assets.models.auto.point.drivers import Drivers, choose_drivers, drivers
+from ec_assets.models.auto.point.experts import STYLES, Expert, Training
+from ec_assets.models.auto.point.ridge import Pooling, Ridge, combine
 from ec_assets.models.base import ERROR_DAYS
 from ec_assets.models.history import Array, History
 from ec_assets.models.smoothing import Horizon, filled, hourly, of_cluster, shifted, to_slots
@@ -31,13 +31,13 @@ class Points(NamedTuple):
 
 
 class Anchor(NamedTuple):
-    weather: Weather
+    drivers: Drivers
     experts: list[Expert]
     blend: Array  # (slots, inputs)
 
     def apply(self, history: History, horizon: Horizon) -> list[Points]:
         """Forecast every day as of its own cutoff, then as of a day earlier, and so on."""
-        load, (table, _) = hourly(history.load), drivers(history, self.weather)
+        load, (table, _) = hourly(history.load), drivers(history, self.drivers)
         forecasts = [
             [
                 expert.forecast(*parts, days)
@@ -61,9 +61,11 @@ def train_anchor(
     It learns to forecast the day ahead and `further` days after it.
     """
     load = hourly(history.load)
-    weather = choose_weather(history, names, load)
-    table, calendar = drivers(history, weather)
-    trainings = [Training(style, load, table, calendar, further) for style in STYLES]
+    chosen = choose_drivers(history, names, load)
+    table, groups = drivers(history, chosen)
+    trainings = [
+        Training(style, load, table, groups, history.holiday_share, further) for style in STYLES
+    ]
     starts = _period_starts(history.row, horizon)
     forecasts = [
         list(_backtest(training, load, table, history.day_off, horizon.in_hours(), starts))
@@ -82,7 +84,7 @@ def train_anchor(
         for rows, coefficients in periods:
             forecast[rows] += combine(its_inputs[rows], coefficients)
         points.append(Points(forecast, np.abs(its_inputs[..., 0])))
-    return Anchor(weather, [training.expert for training in trainings], blend.coefficients), points
+    return Anchor(chosen, [training.expert for training in trainings], blend.coefficients), points
 
 
 def _period_starts(row: int, horizon: Horizon) -> list[int]:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ec_assets.models.history import Array, History
 from ec_assets.models.smoothing import (
@@ -17,23 +18,26 @@ from ec_assets.models.smoothing import (
 )
 
 YEAR = 365.2425
-MAX_VARIABLES = 6
+MAX_VARIABLES, MAX_OCCASIONS = 6, 24
+WIDELY_KEPT = 0.25  # of a country's subdivisions
+EVES = (1223, 1224, 1231)
 INERTIA_HOURS = (2, 8, 36)  # buildings follow the weather with delays
 KNOT_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
 KNOTS_BY_RANK = ((0, 1, 2, 3, 4), (1, 3))  # less telling variables enter linearly
 MAX_DEVIATIONS = 5  # beyond this, a value is more likely a sensor's fault than weather
 
 
-class Weather(NamedTuple):
-    """The variables in use, the most telling first, and how they are scaled."""
+class Drivers(NamedTuple):
+    """The weather variables in use, the most telling first, and the holidays told apart."""
 
     names: np.ndarray
     centres: Array
     spreads: Array
     knots: Array  # (variables, views, knots)
+    occasions: NDArray[np.integer]
 
 
-def choose_weather(history: History, names: list[str], load: Array) -> Weather:
+def choose_drivers(history: History, names: list[str], load: Array) -> Drivers:
     """Rank the variables by how closely hourly `load` follows their changes from day to day."""
     candidates = []
     for name in names:
@@ -49,7 +53,18 @@ def choose_weather(history: History, names: list[str], load: Array) -> Weather:
     knots = [
         [np.quantile(view.ravel()[::5], KNOT_LEVELS) for view in _views(table)] for table in tables
     ]
-    return Weather(np.array(kept, str), np.array(centres), np.array(spreads), np.array(knots))
+    seen = _occasions(history)[np.isfinite(load).any(axis=1)][::-1]
+    occasions = np.array(list(dict.fromkeys(seen[seen != 0]))[:MAX_OCCASIONS], int)
+    return Drivers(
+        np.array(kept, str), np.array(centres), np.array(spreads), np.array(knots), occasions
+    )
+
+
+def _occasions(history: History) -> NDArray[np.integer]:
+    """Holidays that much of the country keeps, and the eves that are kept without being any."""
+    kept = history.occasion * (history.holiday_share >= WIDELY_KEPT)
+    eves = history.month_and_day * np.isin(history.month_and_day, EVES)
+    return np.where(kept, kept, eves)
 
 
 def _relevance(values: Array, load: Array) -> float:
@@ -76,15 +91,17 @@ def _views(values: Array) -> list[Array]:
     return [values, *delayed, day_mean(values)]
 
 
-def drivers(history: History, weather: Weather) -> tuple[Array, int]:
-    """The (days, hours, inputs) table, and how many of its first inputs are the calendar's."""
+def drivers(history: History, chosen: Drivers) -> tuple[Array, NDArray[np.integer]]:
+    """The (days, hours, inputs) table, and each input's group: 0 for the calendar, then 1, 2, …"""
     angle = 2 * np.pi * (history.ordinal - 1) / YEAR
     season = [0.5 * wave(angle)[:, None] for wave in (np.sin, np.cos)]
     columns = [flag[:, None] for flag in _kinds_of_day(history)]
     columns += [*season, *(0.5 * wave(2 * angle)[:, None] for wave in (np.sin, np.cos))]
     columns += [wave * history.day_off[:, None] for wave in season]
-    calendar = len(columns)
-    for rank, (name, centre, spread, knots) in enumerate(zip(*weather, strict=True)):
+    own = (_occasions(history) == chosen.occasions[:, None]) * np.where(history.weekend, 0.5, 1)
+    columns += list(own[..., None])
+    groups = [0] * len(columns)
+    for rank, (name, centre, spread, knots) in enumerate(zip(*chosen[:4], strict=True)):
         values = _standard(hourly(history.weather[name]), centre, spread)
         next_hour = np.column_stack([values[:, 1:], values[:, -1]])
         columns += [next_hour, *(values * wave for wave in season)]
@@ -95,20 +112,24 @@ def drivers(history: History, weather: Weather) -> tuple[Array, int]:
                 view,
                 *((np.maximum if i > 2 else np.minimum)(view - at[i], 0) for i in bends),
             ]
+        groups += [rank + 1] * (len(columns) - len(groups))
     table = np.empty((len(columns), len(history.load), hours_of(history.slots)), np.float32)
     for layer, column in zip(table, columns, strict=True):
         layer[:] = column
-    return np.ascontiguousarray(table.transpose(1, 2, 0)), calendar
+    return np.ascontiguousarray(table.transpose(1, 2, 0)), np.array(groups)
 
 
 def _kinds_of_day(history: History) -> list[np.ndarray]:
-    off, closed = history.day_off, history.closed_share
-    # A site's first closure has no precedent, so a closed day starts out as a Sunday.
-    weekday = np.where(closed == 1, 6, history.weekday)
-    holiday = history.holiday & (weekday < 5)
+    off, closed, weekend = history.day_off, history.closed_share, history.weekend
+    # Without a precedent, a closed day starts out as the weekend's last day, and an official
+    # working weekend as a Wednesday.
+    rest_days = np.bincount(history.weekday, weekend - 0.5, 7) > 0
+    last_rest_day = int(np.argmax(rest_days & ~np.roll(rest_days, -1)))
+    weekday = np.where(rest_days[history.weekday] & ~off, 2, history.weekday)
+    weekday = np.where(closed == 1, last_rest_day, weekday)
+    share = history.holiday_share * (~weekend & (closed < 1))
     bridge = ~off & np.roll(off, 1) & np.roll(off, -1)
-    day_of_year = (history.ordinal - 1) % YEAR
-    year_end = ~off & ((day_of_year > 356.5) | (day_of_year < 1.5))
-    closures = [closed, closed * (history.weekday < 5)]
-    around = [np.roll(holiday, 1), np.roll(history.holiday, -1), bridge, year_end]
-    return [*(weekday == day for day in range(7)), off, holiday, *around, *closures]
+    year_end = ~off & ((history.month_and_day >= 1224) | (history.month_and_day <= 102))
+    around = [np.roll(share, 1), np.roll(history.holiday, -1), bridge, year_end]
+    kinds = [np.maximum(off, share), share, *around, closed, closed * ~weekend]
+    return [*(weekday == day for day in range(7)), *kinds]

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ec_assets.models.auto.anchor import Points
+from ec_assets.models.auto.point.anchor import Points
+from ec_assets.models.auto.point.drivers import EVES, WIDELY_KEPT
 from ec_assets.models.history import Array, History
 from ec_assets.models.smoothing import (
     Horizon,
@@ -34,6 +35,7 @@ PRIORS = {
     "above the last weeks": 0.0,
     "holiday": 0.3,
     "near a holiday": 0.15,
+    "turn of the year": 0.4,
     "day off": 0.0,
     "gaps": 0.4,
 }
@@ -60,13 +62,13 @@ def spread_features(
 ) -> SpreadFeatures:
     """The signs of some rows, each from what was known at its own cutoff."""
     load, forecast, horizon = hourly(history.load), hourly(points.forecast), horizon.in_hours()
-    size = _capped(hourly(np.abs(history.load - points.forecast)), load)
+    size = _capped(hourly(np.abs(history.load - points.forecast)), horizon.latest(load))
     usual = _usual(size, horizon)
     overall = day_mean(usual)
     magnitude = horizon.recent(np.abs(load), HALF_LIFE)
     floor = 0.1 * day_mean(magnitude)
     move = np.abs(forecast - horizon.alike(load, history.day_off, 3))
-    holiday = history.holiday[:, None]
+    holiday = history.holiday_share[:, None] >= WIDELY_KEPT
 
     def log(relative: Array, damping: float) -> Array:
         return np.log((relative + damping) / (1 + damping))
@@ -86,6 +88,7 @@ def spread_features(
         ),
         "holiday": holiday,
         "near a holiday": np.roll(holiday, 1) | np.roll(holiday, 2) | np.roll(holiday, -1),
+        "turn of the year": np.isin(history.month_and_day, (*EVES, 1225))[:, None],
         "day off": history.day_off[:, None],
         "gaps": horizon.last_hours(np.isnan(size).astype(float), 24),
     }
@@ -96,7 +99,7 @@ def spread_features(
 def _capped(size: Array, load: Array) -> Array:
     """Errors cut at a multiple of the earlier ones, so that one odd day is soon forgotten."""
     earlier = filled(shifted(averaged(day_mean(size), 10), 2), np.inf)
-    return np.minimum(size, np.maximum(12 * earlier, 0.1 * day_mean(np.abs(load))))
+    return np.minimum(size, np.maximum(12 * earlier, 0.1 * filled(day_mean(np.abs(load)), np.inf)))
 
 
 def _usual(size: Array, horizon: Horizon) -> Array:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ec_assets.models.auto.ridge import Pooling, Ridge, combine
+from ec_assets.models.auto.point.drivers import WIDELY_KEPT
+from ec_assets.models.auto.point.ridge import Pooling, Ridge, combine
 from ec_assets.models.history import Array
 from ec_assets.models.smoothing import (
     Horizon,
@@ -20,7 +21,7 @@ from ec_assets.models.smoothing import (
 
 RESPONSE_POOLING = Pooling(half_life=500, next_hour=0.25, any_hour=0.001)
 RESIDUAL_POOLING = Pooling(half_life=250, next_hour=0.5, any_hour=0.05)
-RESIDUAL_PENALTY = 10
+RESIDUAL_PENALTY = 50
 RESIDUAL_INPUTS = 10
 LEVEL_HALF_LIFE = 3
 
@@ -28,7 +29,7 @@ LEVEL_HALF_LIFE = 3
 class Style(NamedTuple):
     relative: bool  # whether effects multiply, where the load is clearly positive
     memory: float  # the response is learnt from departures from a mean with this half-life
-    weather_penalty: float
+    weather_penalty: float  # to begin with
 
 
 # One expert learns from the seasons and trusts the weather. The other learns from the changes
@@ -44,6 +45,14 @@ class Expert(NamedTuple):
 
     def scaled(self, load: Array) -> Array:
         return np.arcsinh(load / self.knee) / self.unit
+
+    def unscaled(self, scaled: Array) -> Array:
+        return self.knee * np.sinh(self.unit * scaled)
+
+    @property
+    def strength(self) -> Array:
+        """(hours,): the factor that the last two of `parts`' inputs put on the response."""
+        return 1 + self.persistence[0, :, -2:].sum(axis=1)
 
     def parts(
         self, load: Array, drivers: Array, day_off: NDArray[np.bool_], horizon: Horizon
@@ -81,22 +90,28 @@ class Expert(NamedTuple):
             yield response + level, filled(np.stack(np.broadcast_arrays(*inputs), axis=-1))
 
     def forecast(self, base: Array, inputs: Array, days: int) -> Array:
-        return self.knee * np.sinh(self.unit * (base + combine(inputs, self.persistence[days])))
+        return self.unscaled(base + combine(inputs, self.persistence[days]))
 
 
 class Training:
     """An expert that goes through a history, forecasting each period before it learns from it."""
 
     def __init__(
-        self, style: Style, load: Array, drivers: Array, calendar: int, further: int
+        self,
+        style: Style,
+        load: Array,
+        drivers: Array,
+        groups: NDArray[np.integer],
+        holiday_share: Array,
+        further: int,
     ) -> None:
-        hours, count = drivers.shape[1:]
-        penalties = np.where(np.arange(count) < calendar, 1, style.weather_penalty)
-        self._response = Ridge(hours, penalties, RESPONSE_POOLING, precision=1)
+        hours, penalties = drivers.shape[1], np.where(groups, style.weather_penalty, 1)
+        self._response = Ridge(hours, penalties, RESPONSE_POOLING, precision=1, groups=groups)
         penalties = np.full(RESIDUAL_INPUTS, RESIDUAL_PENALTY)
         self._persistence = [
             Ridge(hours, penalties, RESIDUAL_POOLING, precision=2) for _ in range(further + 1)
         ]
+        self._rare = 1.0 * (holiday_share[:, None] >= WIDELY_KEPT)
         self._knee, self._unit = _scaling(load, style.relative)
         self._load = self.expert.scaled(load)
         self._departure = self._load - shifted(averaged(self._load, style.memory), 1)
@@ -110,7 +125,7 @@ class Training:
         return Expert(self._knee, self._unit, self._response.coefficients, persistence)
 
     def learn(self, days: slice) -> None:
-        self._response.learn(self._drivers[days], self._departure[days])
+        self._response.learn(self._drivers[days], self._departure[days], self._rare[days])
         for ridge, base, inputs in zip(self._persistence, self.base, self.inputs, strict=True):
             ridge.learn(inputs[days], self._load[days] - base[days])
 

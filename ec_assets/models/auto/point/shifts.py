@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ec_assets.models.auto.anchor import Points
+from ec_assets.models.auto.point.anchor import Points
 from ec_assets.models.history import Array, History
 from ec_assets.models.notices import Notice
 from ec_assets.models.smoothing import (
@@ -32,7 +32,7 @@ def caught_up(points: Points, history: History, horizon: Horizon) -> Points:
     # Averaging square roots keeps the shift's own errors from passing as usual.
     usual = blurred(shifted(hours.recent(np.sqrt(np.abs(errors)), 30), 3)) ** 2
     usual = (usual + day_mean(usual)) / 2
-    latest = hours.latest(blurred(errors))
+    latest = blurred(hours.latest(errors))
     whole_day = _agreed(latest, shifted(latest, 1), 2 * hours.last_hours(errors, 2))
     whole_day = _beyond(whole_day, WHOLE_DAY * usual)
 
@@ -79,7 +79,7 @@ def _still_there(errors: Array, usual: Array, horizon: Horizon) -> Array:
 
 
 def shift_notices(points: Points, history: History) -> list[Notice]:
-    """The change behind a doubt of the delivery day that is large against the load."""
+    """The change behind a doubt of the history's day that is large against the load."""
     size = day_mean(np.abs(history.load[: history.row][-28:]).reshape(1, -1))
     change = points.change[: history.row + 1]
     in_doubt = (change > NOTICE_SHARE * size).sum(axis=1) >= NOTICE_HOURS
