@@ -17,7 +17,7 @@ from ec_assets.grid.weather_issues import (
     choose_by_day,
     only_observed,
 )
-from ec_assets.models.base import MAX_REFIT_DAYS
+from ec_assets.models.base import MAX_REFIT_DAYS, refit_offset
 from ec_assets.models.forecasting import INACTIVE_DAYS
 from ec_assets.models.history import NodeData, WeatherVariable
 from ec_assets.reader.readings import Readings
@@ -60,6 +60,7 @@ def node_data_from_series(
         weather=sites.pop("", {}),
         overhang=np.ceil(np.nan_to_num(grid.fold(overhang))).astype(np.int16),
         sites=sites,
+        refit_offset=refit_offset(str(load.name)),
     )
 
 

@@ -1,5 +1,6 @@
 """What every model provides."""
 
+import hashlib
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple, Protocol, runtime_checkable
@@ -88,8 +89,13 @@ class FullModel(Protocol):
 MAX_REFIT_DAYS = 56
 
 
+def refit_offset(node: str) -> int:
+    """Spreads a grid's refits evenly over the days."""
+    return int.from_bytes(hashlib.sha256(node.encode()).digest()[:4]) % MAX_REFIT_DAYS
+
+
 def scheduled_day(history: History, every: int) -> date:
-    """The latest Monday of a fixed calendar with a period of `every` days (7, 14, 28 or 56).
+    """The latest day of the node's fixed calendar with a period of `every` days (7, 14, 28 or 56).
 
     A young node is refitted more often, down to daily, so that a fit never misses much of its data.
     A day on which the history was revised is a tuning day too.

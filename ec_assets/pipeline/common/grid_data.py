@@ -17,6 +17,7 @@ from ec_assets.grid.changes.restating import Restatement
 from ec_assets.grid.changes.topology import Topology
 from ec_assets.grid.tree import Tree, unmetered
 from ec_assets.grid.weather_issues import by_site
+from ec_assets.models.base import refit_offset
 from ec_assets.models.history import Array, NodeData, WeatherVariable
 from ec_assets.pipeline.common.grid_weather import GridWeather, read_grid_weather
 from ec_assets.pipeline.resampled_load import build_topology, stored_events
@@ -115,6 +116,7 @@ class GridData:
             closed=self._closed(node),
             delay=-(-self._delay(node) // self.clock.step),
             bounds=self.bounds(node),
+            refit_offset=refit_offset(node),
             sites=sites,
         )
 

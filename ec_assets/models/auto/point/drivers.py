@@ -92,15 +92,18 @@ def _views(values: Array) -> list[Array]:
 
 
 def drivers(history: History, chosen: Drivers) -> tuple[Array, NDArray[np.integer]]:
-    """The (days, hours, inputs) table, and each input's group: 0 for the calendar, then 1, 2, …"""
+    """The (days, hours, inputs) table, and each input's group.
+
+    Group 0 is the calendar. Then each weather variable has one, and then each holiday.
+    """
     angle = 2 * np.pi * (history.ordinal - 1) / YEAR
     season = [0.5 * wave(angle)[:, None] for wave in (np.sin, np.cos)]
     columns = [flag[:, None] for flag in _kinds_of_day(history)]
     columns += [*season, *(0.5 * wave(2 * angle)[:, None] for wave in (np.sin, np.cos))]
     columns += [wave * history.day_off[:, None] for wave in season]
     own = (_occasions(history) == chosen.occasions[:, None]) * np.where(history.weekend, 0.5, 1)
+    groups = [0] * len(columns) + list(len(chosen.names) + 1 + np.arange(len(own)))
     columns += list(own[..., None])
-    groups = [0] * len(columns)
     for rank, (name, centre, spread, knots) in enumerate(zip(*chosen[:4], strict=True)):
         values = _standard(hourly(history.weather[name]), centre, spread)
         next_hour = np.column_stack([values[:, 1:], values[:, -1]])
