@@ -1,17 +1,26 @@
 """The report and the fan chart, from the store."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from ec_assets.clock import DAY, days_between, to_stamps
 from ec_assets.grid.changes.advice import plans
 from ec_assets.grid.changes.events import known_by
 from ec_assets.grid.changes.topology import Topology
 from ec_assets.moments import MAX_HORIZON
-from ec_assets.outputs.report.page import Change, ReportContext, WeatherSite, render_report
+from ec_assets.outputs.report.page import (
+    Backtest,
+    Change,
+    ReportContext,
+    WeatherSite,
+    render_report,
+)
 from ec_assets.outputs.report.week import week_data
 from ec_assets.pipeline.common.conflicts import conflict_reports
 from ec_assets.pipeline.common.notices import latest_notices
@@ -26,6 +35,7 @@ from ec_assets.sources.files import manifest, reader_warnings, unreadable_files
 from ec_assets.sources.weather_series import WeatherSeries
 from ec_assets.store.blocks import Blocks
 from ec_assets.store.files import write_bytes
+from ec_assets.store.schemas import SCHEMAS, VIEWS
 from ec_assets.store.steps import read_steps
 
 REPORT_DAYS = 31
@@ -38,13 +48,48 @@ def write_report(project: Project, path: Path, days: list[date] | None = None) -
     if days is None:
         last = max(project.store.days("forecasts"), default=project.clock.today())
         days = days_between(last - (REPORT_DAYS - 1) * DAY, last)
-    files = manifest(project, "meters") + manifest(project, "weather")
     latest = max(project.store.files("forecasts", days), default=days[-1])
+    context, topology = _context(project, latest)
+    context = replace(
+        context,
+        week=_week(project, dict(context.levels)) if current else None,
+        changes=[Change(*notice) for notice in latest_notices(project, days)[:MAX_NOTICES]]
+        + [Change(node, text, declared=True) for node, text in plans(topology, days[0])],
+    )
+    with project.store.connect(days) as db:
+        write_bytes(path, render_report(db, context).encode())
+
+
+def write_backtest_report(
+    project: Project,
+    path: Path,
+    models: list[str],
+    days: list[date],
+    tables: Mapping[str, pa.Table],
+) -> None:
+    """`tables` has the backtest's `scores` and `forecasts`, of some nodes and days."""
+    context = _context(project, days[-1])[0]
+    scored = set(tables["scores"]["node"].unique().to_pylist())
+    context = replace(
+        context,
+        models=models,
+        levels={node: level for node, level in context.levels.items() if node in scored},
+        backtest=Backtest(days[0], days[-1], len(context.levels)),
+    )
+    with project.store.connect(days, "load") as db:
+        for name in SCHEMAS.keys() - {"load"}:
+            db.register(name, tables.get(name, SCHEMAS[name].empty_table()))
+        db.execute(f"CREATE TEMP VIEW provenance AS {VIEWS['provenance']}")
+        write_bytes(path, render_report(db, context).encode())
+
+
+def _context(project: Project, latest: date) -> tuple[ReportContext, Topology]:
+    """What every report says of the project, with the tree of the latest day."""
+    files = manifest(project, "meters") + manifest(project, "weather")
     known = known_by(stored_events(project), project.clock.cutoff(latest).timestamp())
     topology = build_topology(project).knowing(known)
     tree = topology.tree_on(latest)
     conflicts = conflict_reports(project, "meters", "weather")
-    noticed = latest_notices(project, days)[:MAX_NOTICES]
     context = ReportContext(
         title=project.folder.name,
         timezone=project.config.timezone,
@@ -57,12 +102,8 @@ def write_report(project: Project, path: Path, days: list[date] | None = None) -
         file_problems=unreadable_files(files) + conflicts + reader_warnings(files),
         weather_sites=_weather_sites(project, topology),
         open_meteo=bool(weather_services(project)),
-        week=_week(project, dict(tree.levels)) if current else None,
-        changes=[Change(*notice) for notice in noticed]
-        + [Change(node, text, declared=True) for node, text in plans(topology, days[0])],
     )
-    with project.store.connect(days) as db:
-        write_bytes(path, render_report(db, context).encode())
+    return context, topology
 
 
 def _weather_sites(project: Project, topology: Topology) -> list[WeatherSite]:

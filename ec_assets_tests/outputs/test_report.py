@@ -17,7 +17,7 @@ from ec_assets.grid.tree import Tree
 from ec_assets.models.base import LEVELS, QUANTILE_COLUMNS
 from ec_assets.outputs.report import curves
 from ec_assets.outputs.report.fan_chart import fan_chart_png
-from ec_assets.outputs.report.page import ReportContext, render_report
+from ec_assets.outputs.report.page import Backtest, ReportContext, render_report
 from ec_assets.store.schemas import SCHEMAS, VIEWS
 from ec_assets_tests.browser import LAPTOP, PHONE, chromium, settled, watched_page
 
@@ -307,3 +307,21 @@ def test_the_png_draws_the_outcome_and_takes_any_title():
 
     assert len(dark_rows(np.nan)) == 0
     assert dark_rows(80).mean() < dark_rows(20).mean()
+
+
+def test_a_backtest_leads_with_accuracy_over_its_whole_range(show):
+    scores = [
+        score(ago, "ec-auto", 1.0 + (ago > 70), node=node)
+        for ago in range(1, 141)
+        for node in ("total", "a")
+    ]
+    db, context = results(scores=scores)
+    backtest = Backtest(TOMORROW - 140 * DAY, TOMORROW - DAY, 500)
+    page = show(db, dataclasses.replace(context, backtest=backtest))
+    assert text(page, "main").startswith("Backtest, Thursday 23 January 2025 to Wednesday 11 June")
+    assert re.search("not issued forecasts.* 3 of 500 nodes", text(page, "#backtest-notice"))
+    assert rows(page, "#node-scores") == ["total 1.50 – 90% 140", "a 1.50 – 90% 140"]
+    weeks = re.findall(r",([\d.]+)", page.get_attribute("#daily-loss path", "d"))
+    assert weeks == [weeks[0]] * 10 + [weeks[-1]] * 10
+    assert float(weeks[0]) < float(weeks[-1])
+    assert page.locator("#tiles, #bandwidths").count() == 0

@@ -33,6 +33,12 @@ class WeatherSite(NamedTuple):
     nodes: int  # that may use it
 
 
+class Backtest(NamedTuple):
+    first: date
+    last: date
+    nodes: int  # in the grid, of which the page may have fewer
+
+
 @dataclass(frozen=True)
 class ReportContext:
     """What the report needs to know beyond the result tables."""
@@ -50,6 +56,7 @@ class ReportContext:
     changes: Sequence[Change] = field(default_factory=list)
     weather_sites: Sequence[WeatherSite] = field(default_factory=list)
     open_meteo: bool = False  # its licence asks for a link
+    backtest: Backtest | None = None
 
 
 def render_report(db: duckdb.DuckDBPyConnection, context: ReportContext) -> str:
@@ -87,6 +94,7 @@ def _page_data(results: Results, context: ReportContext) -> dict[str, Any]:
         "readings": summaries.readings(results, _metered(results, context), context.timezone),
         "days": [],
         "week": context.week,
+        "backtest": context.backtest and list(map(str, context.backtest)),
     }
     if not results.days:
         return data
@@ -101,6 +109,7 @@ def _page_data(results: Results, context: ReportContext) -> dict[str, Any]:
         "outlook": summaries.outlook(results, context.timezone),
         "issues": summaries.issues(results, context.timezone),
         "scores": summaries.scores(results),
+        "trends": summaries.trends(results),
         "bandwidths": summaries.bandwidths(results),
     }
 

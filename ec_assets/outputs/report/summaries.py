@@ -7,6 +7,7 @@ from ec_assets.outputs.report.curves import FLAGS, Window
 from ec_assets.outputs.report.results import Results, Table
 
 CALIBRATION_PERCENTS = (1, *range(5, 100, 5), 99)
+MAX_PERIODS = 92
 
 _NUMBERED = "JOIN nodes USING (node) JOIN models USING (model)"
 _SCORED = "steps > 0 AND isfinite(ql)"
@@ -74,6 +75,23 @@ def scores(results: Results) -> Table:
         LEFT JOIN (SELECT date, node, ql AS qr FROM scores
                    WHERE model = 'qr' AND method = 'direct' AND {_SCORED}) USING (date, node)
         WHERE {_SCORED} GROUP BY n, m, method, level ORDER BY n, m, method, level
+    """)
+
+
+def trends(results: Results) -> Table:
+    """[first day since 1970, loss, coverage] by day, or by whole weeks in a long range."""
+    return results.table(f"""
+        , scored AS (SELECT *, date - DATE '1970-01-01' AS day FROM scores {_NUMBERED}
+                     WHERE method = 'direct' AND {_SCORED}),
+        span AS (SELECT min(day) AS first, max(day) - first + 1 AS total,
+                        if(total > {MAX_PERIODS}, 7 * ceil(total / 7 / {MAX_PERIODS}), 1)::INT
+                        AS length FROM scored)
+        SELECT n, m, length, list([start, ql, picp_90] ORDER BY start) AS periods
+        FROM (SELECT n, m, length, day - (day - first) % length AS start,
+                     printf('%.4g', weighted_avg(ql, steps))::DOUBLE AS ql,
+                     round(weighted_avg(picp_90, steps), 3) AS picp_90
+              FROM scored, span GROUP BY ALL)
+        GROUP BY ALL ORDER BY n, m
     """)
 
 

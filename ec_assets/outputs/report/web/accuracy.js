@@ -28,7 +28,7 @@ function coverageCell(share, promised) {
 }
 
 /** The columns that every table of scores has. `peers` gives the rows that a row competes with. */
-function scoreColumns(peers) {
+function scoreColumns(peers, bars = true) {
   const loss = (score) => {
     const [best, worst] = extent(peers(score).map(({ ql }) => ql));
     const bar = html("i", { style: `width: ${(100 * score.ql) / (worst || 1)}%` });
@@ -36,7 +36,7 @@ function scoreColumns(peers) {
     return span(winner ? "meter best" : "meter", number(score.ql, best || worst), span(null, bar));
   };
   return [
-    [`Loss, ${unit}`, loss],
+    [`Loss, ${unit}`, bars ? loss : (score) => number(score.ql)],
     models.includes("qr") && ["Against qr", skillCell],
     ["In 90% interval", (score) => coverageCell(score.picp_90, 0.9)],
   ].filter(Boolean);
@@ -72,34 +72,62 @@ function showModels({ n }) {
   fill("models", rows.length ? table(columns, rows) : empty(UNSCORED));
 }
 
-function showDailyLoss({ n }) {
-  const scored = notesOf(n).filter(({ ql }) => ql != null);
-  const dates = [...new Set(scored.map(({ date }) => date))];
-  if (dates.length < 2) return fill("daily-loss");
-  const { box, x, y, root, add } = frame("daily-loss", {
-    height: 230,
-    xRange: [dayNumber(dates[0]) - 0.5, dayNumber(dates.at(-1)) + 0.5],
-    yTicks: ticks(extent([0, ...scored.map(({ ql }) => ql)]), 4),
-    title: `Loss by day, ${unit}`,
-    description: "The loss of each model, day by day",
-  });
+/** A line for each model. `column` is the place of the value in a period. */
+function showTrend(id, rows, column, name, yTicks, promised) {
+  const starts = [...new Set(rows.flatMap(({ periods }) => periods.map(([day]) => day)))];
+  const [{ length }] = rows;
+  const [first, last] = extent(starts);
+  const title = `${name}, by ${{ 1: "day", 7: "week" }[length] ?? `${length / 7} weeks`}`;
+  const xRange = [first - length / 2, last + length / 2];
+  const { box, x, y, root, add } = frame(id, { height: 230, xRange, yTicks, title, description: title });
   let free = -Infinity;
-  for (const date of dates) {
-    const at = x(dayNumber(date));
-    if (at < free || at > box.right - 14) continue;
-    add(label(at, box.bottom + 17, dayAndMonth(date), centred));
-    free = at + 64;
+  for (const day of starts.sort((a, b) => a - b)) {
+    if (x(day) < free || x(day) > box.right - 18) continue;
+    const text = last - first > 366 ? isoDate(day).slice(0, 7) : dayAndMonth(isoDate(day));
+    add(label(x(day), box.bottom + 17, text, centred));
+    free = x(day) + 64;
   }
-  for (const [m, notes] of [...groupBy(scored, (note) => note.m)].reverse()) {
-    add(
-      line(
-        notes.map(({ date, ql }) => [x(dayNumber(date)), y(ql)]),
-        "",
-        modelColour(m),
-      ),
-    );
+  add(promised && rule(box.left, y(promised), box.right, y(promised), "guide"));
+  for (const { m, periods } of rows.toReversed()) {
+    const points = periods.map((period) => [x(period[0]), y(period[column] ?? NaN)]);
+    add(line(points, "", modelColour(m)));
   }
-  fill("daily-loss", root);
+  fill(id, root, html("div", { class: "legend" }, rows.map((row) => span(null, modelName(row)))));
+}
+
+function showTrends({ n }) {
+  const rows = trendsOf(n);
+  $("trends").hidden = !rows.some(({ periods }) => periods.length > 1);
+  if ($("trends").hidden) return;
+  const axis = (column, ...also) =>
+    ticks(extent([...also, ...rows.flatMap(({ periods }) => periods.map((p) => p[column]))]), 4);
+  showTrend("daily-loss", rows, 1, `Loss in ${unit}`, axis(1, 0));
+  const shares = axis(2, 0.8, 1).map(([share]) => [share, percent(share)]);
+  showTrend("daily-coverage", rows, 2, "Readings in the 90% interval", shares, 0.9);
+}
+
+let nodeScoresOf = null; // the model that is listed; another node keeps the list's page
+
+function showNodeScores({ m }) {
+  const rows = scores.filter((score) => score.m === m && score.method === "direct");
+  $("node-scores-card").hidden = !data.backtest || rows.length < 2;
+  if ($("node-scores-card").hidden || nodeScoresOf === m) return;
+  nodeScoresOf = m;
+  const name = ({ n }) =>
+    html("button", { class: "link", click: () => change({ n }) }, html("bdi", {}, nodes[n].name));
+  const columns = [["Node", name], ...scoreColumns((row) => [row], false), ["Days", (row) => row.days]];
+  pagedList("node-scores", 8, (page) => table(columns, page))(rows);
+}
+
+function setUpBacktest() {
+  const [first, last, inGrid] = data.backtest;
+  fill("backtest-range", `Backtest, ${longDate(first)} to ${longDate(last)}`);
+  fill(
+    "backtest-notice",
+    "These are not issued forecasts. Each day was forecast afterwards, from the readings up to its cutoff. ",
+    nodes.length < inGrid &&
+      `The page has ${fixed(nodes.length, 0)} of ${count(Number(inGrid), "node")}; the table backtest_scores has all that were scored.`,
+  );
 }
 
 function methodName({ method, level }) {
@@ -111,6 +139,7 @@ function showLevels({ n, m }) {
   const rows = scoresOf(n)
     .filter((score) => score.m === m)
     .toSorted((a, b) => order.indexOf(a.method) - order.indexOf(b.method));
+  $("levels-card").hidden = rows.length < 2;
   const columns = [["Method", methodName], ...scoreColumns(() => rows)];
   const meanings = [...new Set(rows.map(({ method }) => METHODS.get(method)))];
   fill(
@@ -138,6 +167,7 @@ function showGridScores() {
   const rows = [...groupBy(direct, ({ n, m }) => `${nodes[n].level} ${m}`).values()]
     .map(pooled)
     .toSorted((a, b) => b.level - a.level || a.m - b.m);
+  $("grid-card").hidden = nodes.length === 1;
   const peers = (row) => rows.filter(({ level }) => level === row.level);
   const levelName = (row) =>
     row === peers(row)[0] && [
@@ -202,7 +232,8 @@ function showAccuracy(view) {
   fill("accuracy-lead", accuracyInWords(view));
   $("accuracy-cards").hidden = !scores.length;
   showModels(view);
-  showDailyLoss(view);
+  showTrends(view);
+  showNodeScores(view);
   showLevels(view);
   showCalibration(view);
 }

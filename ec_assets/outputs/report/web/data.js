@@ -31,6 +31,7 @@ const bandwidths = records(data.bandwidths);
 const readings = records(data.readings);
 const scoresOf = byNode(scores);
 const notesOf = byNode(records(data.notes));
+const trendsOf = byNode(records(data.trends));
 const bandwidthsOf = byNode(bandwidths);
 const outlooks = new Map(records(data.outlook).map((row) => [row.n, row]));
 

@@ -244,7 +244,7 @@ function dayFacts(day, note) {
     note.ql != null &&
       `${percent(note.picp_90)} of the readings fell in the 90% interval; the loss was ${number(note.ql)} ${unit}.`,
     day.times[0].length > 5 && "The clocks change on this day.",
-    `Made${issue?.made ? ` on ${moment(issue.made)}` : ""}${weather[note.weather] ?? ""}.`,
+    `Made${data.backtest ? " in the backtest" : issue?.made ? ` on ${moment(issue.made)}` : ""}${weather[note.weather] ?? ""}.`,
   ];
   const marks = marksOf(note).map(([, meaning]) => meaning);
   return [
@@ -286,7 +286,7 @@ function showForecast(view) {
     "fan-facts",
     note
       ? dayFacts(day, note)
-      : html("p", {}, `${models[m]} made no forecast of this node for this day.`),
+      : html("p", {}, `No forecast of this node by ${models[m]} is kept for this day.`),
     available.length < data.storedDays &&
       html(
         "p",

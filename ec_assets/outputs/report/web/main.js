@@ -16,7 +16,7 @@ async function change(choice = {}) {
   showForecast(view);
   if (week) showWeek(nodes[view.n].name);
   showAccuracy(view);
-  showBandwidths(view);
+  if (!data.backtest) showBandwidths(view);
   document.body.ariaBusy = false;
 }
 
@@ -82,7 +82,8 @@ if (week) setUpWeek();
 if (latest) {
   await prepare(latest);
   setUpControls();
-  setUpOutlook();
+  if (data.backtest) setUpBacktest();
+  else setUpOutlook();
   showGridScores();
   await change();
 }
