@@ -31,7 +31,7 @@ def scores(
     from ec_assets.pipeline.rolling.keeping import scores_by_lead
     from ec_assets.pipeline.rolling.summaries import lead_table
 
-    with _forecast_days(folder, first, last, "forecasts", "rolling_scores") as (runtime, days):
+    with forecast_days(folder, first, last, "forecasts", "rolling_scores") as (runtime, days):
         comparison = compare(runtime.project, days, node)
         by_lead = scores_by_lead(runtime.project, days)
         highest = reversed(build_tree(runtime.project).nodes)
@@ -53,9 +53,8 @@ def report(
     """Write the offline HTML report, by default of the last month and to report.html."""
     from ec_assets.pipeline.report import write_report
 
-    if output and output.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--output: {output} must end in .html.")
-    with _forecast_days(folder, first, last, "forecasts", "rolling_forecasts") as (runtime, days):
+    check_html(output)
+    with forecast_days(folder, first, last, "forecasts", "rolling_forecasts") as (runtime, days):
         output = output or runtime.project.report
         write_report(runtime.project, output, days if first or last else None)
     console().print(f"Report: {output}")
@@ -75,6 +74,9 @@ def export(
             "daily_outlook",
             "scores",
             "notices",
+            "explanations",
+            "similar_days",
+            "site_weights",
             "rolling_forecasts",
             "rolling_outlook",
             "rolling_scores",
@@ -104,7 +106,7 @@ def export(
         raise InputError("--table notices are the same for all models; leave out --model.")
     by_issue = table in ("rolling_forecasts", "rolling_outlook")
     listing = table if table and table.startswith("rolling") else "forecasts"
-    with _forecast_days(folder, first, last, listing) as (runtime, days):
+    with forecast_days(folder, first, last, listing) as (runtime, days):
         days = days if first or last or table == "rolling_scores" else days[-1:]
         if scenarios:
             rows = scenario_rows(runtime, days, node or [], model or [], scenarios)
@@ -119,8 +121,13 @@ def export(
         console().print(f"Wrote {count} rows to {output}.")
 
 
+def check_html(output: Path | None) -> None:
+    if output and output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--output: {output} must end in .html.")
+
+
 @contextmanager
-def _forecast_days(
+def forecast_days(
     folder: Path | None, first: date | None, last: date | None, *tables: str
 ) -> Iterator[tuple["Runtime", list[date]]]:
     """The days in the range that any of the tables has, while no run changes them."""

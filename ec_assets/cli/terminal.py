@@ -1,6 +1,6 @@
 """Progress and tables. Names from users' files are printed as text, never as markup."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from ec_assets.pipeline.common.comparison import Comparison
 
-_LABELS = ("node", "model", "method", "level", "lead")
+_LABELS = ("node", "model", "method", "level", "lead", "Part", "Day", "Site", "Variable")
 
 
 def console(stderr: bool = False) -> Console:
@@ -50,10 +50,14 @@ def print_comparison(comparison: "Comparison", skip: str | None = None) -> None:
 
 
 def print_table(title: str, rows: "pd.DataFrame") -> None:
+    print_rows(title, list(rows), rows.itertuples(index=False))
+
+
+def print_rows(title: str, columns: list[str], rows: Iterable[Sequence[str]]) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
-    for name in rows:
+    for name in columns:
         table.add_column(name, justify="left" if name in _LABELS else "right", overflow="fold")
-    for row in rows.itertuples(index=False):
+    for row in rows:
         table.add_row(*row)
     console().print(f"\n{title}", style="bold")
     console().print(table)

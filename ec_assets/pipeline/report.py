@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
+from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +12,16 @@ import numpy as np
 import pyarrow as pa
 
 from ec_assets.clock import DAY, days_between, to_stamps
+from ec_assets.errors import InputError
 from ec_assets.grid.changes.advice import plans
 from ec_assets.grid.changes.events import known_by
 from ec_assets.grid.changes.topology import Topology
+from ec_assets.grid.tree import suggestion
+from ec_assets.models.auto.explanation import WINDOW_DAYS
+from ec_assets.models.smoothing import day_mean
 from ec_assets.moments import MAX_HORIZON
+from ec_assets.outputs.report.explanation import TextTable, read_explanations
+from ec_assets.outputs.report.fan_chart import fan_chart_png
 from ec_assets.outputs.report.page import (
     Backtest,
     Change,
@@ -21,8 +29,11 @@ from ec_assets.outputs.report.page import (
     WeatherSite,
     render_report,
 )
+from ec_assets.outputs.report.sentence import Circumstances, sentence
 from ec_assets.outputs.report.week import week_data
 from ec_assets.pipeline.common.conflicts import conflict_reports
+from ec_assets.pipeline.common.grid_data import project_calendar
+from ec_assets.pipeline.common.grid_weather import read_grid_weather
 from ec_assets.pipeline.common.notices import latest_notices
 from ec_assets.pipeline.common.tuning import part_of
 from ec_assets.pipeline.resampled_load import build_topology, stored_events
@@ -35,29 +46,83 @@ from ec_assets.sources.files import manifest, reader_warnings, unreadable_files
 from ec_assets.sources.weather_series import WeatherSeries
 from ec_assets.store.blocks import Blocks
 from ec_assets.store.files import write_bytes
-from ec_assets.store.schemas import SCHEMAS, VIEWS
+from ec_assets.store.partitions import literal_paths
+from ec_assets.store.schemas import EXPLAINING, SCHEMAS
 from ec_assets.store.steps import read_steps
 
 REPORT_DAYS = 31
 MAX_NOTICES = 200
+# Reading steps takes most of the time, so only a large grid's scores reach back beyond a week.
+LARGE_GRID, LARGE_GRID_DAYS = 300, 7
 
 
-def write_report(project: Project, path: Path, days: list[date] | None = None) -> None:
-    """By default, of the last month that has forecasts."""
+def month_until(last: date) -> list[date]:
+    return days_between(last - (REPORT_DAYS - 1) * DAY, last)
+
+
+def write_report(
+    project: Project, path: Path, days: list[date] | None = None, focus: str | None = None
+) -> None:
+    """By default, of the last month that has forecasts. It opens on the `focus` node, if any."""
     current = days is None
-    if days is None:
-        last = max(project.store.days("forecasts"), default=project.clock.today())
-        days = days_between(last - (REPORT_DAYS - 1) * DAY, last)
-    latest = max(project.store.files("forecasts", days), default=days[-1])
+    days = days or month_until(max(project.store.days("forecasts"), default=project.clock.today()))
+    stored = list(project.store.files("forecasts", days))
+    latest = max(stored, default=days[-1])
     context, topology = _context(project, latest)
+    charted = stored[-LARGE_GRID_DAYS:] if len(context.levels) > LARGE_GRID else stored
     context = replace(
         context,
+        focus=focus,
+        stored_days=len(stored),
+        circumstances=_circumstances(project, topology, charted),
         week=_week(project, dict(context.levels)) if current else None,
         changes=[Change(*notice) for notice in latest_notices(project, days)[:MAX_NOTICES]]
         + [Change(node, text, declared=True) for node, text in plans(topology, days[0])],
     )
-    with project.store.connect(days) as db:
+    tables = "load", "forecasts", "daily_outlook", "bandwidths", *EXPLAINING, "scores", "decisions"
+    with project.store.connect(charted if stored != charted else days, *tables) as db:
+        for table, own in ("scores", days), ("decisions", [latest]):
+            if files := literal_paths(chain(*project.store.files(table, own).values())):
+                db.execute(f"DROP VIEW {table}")
+                db.read_parquet(files, hive_partitioning=False).create_view(table)
         write_bytes(path, render_report(db, context).encode())
+
+
+def explain(
+    project: Project, node: str | None, day: date
+) -> tuple[str, list[tuple[str, list[TextTable]]]]:
+    """The node, by default the highest, and the sentence and tables of each explanation of it."""
+    topology, unit = build_topology(project), project.config.unit
+    node = topology.tree.roots[0] if node is None else node
+    with project.store.connect([day], *EXPLAINING) as db:
+        found = read_explanations(db, [(day, node)], project.config.timezone)
+    if not found and node not in topology.tree.nodes:
+        advice = suggestion(node, topology.tree.nodes)
+        raise InputError(f'--node: there is no node "{node}"; {advice}')
+    around = _circumstances(project, topology, [day])
+    return node, [(sentence(why, around, unit), why.tables(unit)) for why in found]
+
+
+def _circumstances(project: Project, topology: Topology, days: list[date]) -> Circumstances:
+    if not project.store.files("explanations", days):
+        return Circumstances()
+    first, last = days[0] - WINDOW_DAYS * DAY, days[-1] + DAY
+
+    @cache
+    def holidays(region: str | None) -> dict[date, str]:
+        calendar = project_calendar(project, first, last, region)
+        return dict(calendar.loc[calendar["holiday"], ["date", "holiday_name"]].to_numpy())
+
+    weather: dict[str, dict[str, dict[date, float]]] = {}
+    for name, series in read_grid_weather(project, first, last).series.items():
+        site, variable = site_and_variable(name)
+        means = zip(days_between(first, last), day_mean(series.value)[:, 0].tolist(), strict=True)
+        weather.setdefault(variable, {})[site] = {d: mean for d, mean in means if np.isfinite(mean)}
+    return Circumstances(
+        lambda node: holidays(topology.inherited(node, "holidays")),
+        lambda node: topology.inherited(node, "weather"),
+        weather,
+    )
 
 
 def write_backtest_report(
@@ -79,7 +144,6 @@ def write_backtest_report(
     with project.store.connect(days, "load") as db:
         for name in SCHEMAS.keys() - {"load"}:
             db.register(name, tables.get(name, SCHEMAS[name].empty_table()))
-        db.execute(f"CREATE TEMP VIEW provenance AS {VIEWS['provenance']}")
         write_bytes(path, render_report(db, context).encode())
 
 
@@ -143,8 +207,6 @@ def _week(project: Project, levels: dict[str, int]) -> dict[str, Any] | None:
 
 def fan_chart(project: Project, node: str, model: str, day: date) -> bytes | None:
     """A PNG of the stored forecast and its outcome so far; None if there is no such forecast."""
-    from ec_assets.outputs.report.fan_chart import fan_chart_png  # matplotlib is slow to import
-
     grid, store = project.clock.grid(day), project.store
     forecasts, load = store.path("forecasts", day, part_of(model)), store.path("load", day)
     blocks = Blocks.read([forecasts] if forecasts.exists() else [], grid, ["node", "model"])

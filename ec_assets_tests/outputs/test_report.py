@@ -223,6 +223,7 @@ def test_bandwidths_are_each_weekdays_latest(show):
 
     values = [(0, 0.1, 0), (0, 0.2, 1), (0, 0.9, 2), (7, 0.5, 0), (1, 0.004, None)]
     page = show(*results(bandwidths=[bandwidth(*value) for value in values]))
+    page.click("#bandwidths summary")
     assert rows(page, "#bandwidth-table") == ["temperature – – 0.004 0.20 – – –"]
 
 
@@ -265,7 +266,7 @@ def test_names_stay_names_and_fit_the_screen(show, viewport):
 
 
 def test_a_large_grid_is_paged_and_says_which_days_are_left_out(show, monkeypatch):
-    monkeypatch.setattr(curves, "MAX_VALUES", 70 * 96 * 16)  # 70 node-days, of 31 × 4
+    monkeypatch.setattr(curves, "MAX_BYTES", 96 * (96 * 16 + curves.WORDS_BYTES))  # of 31 × 4 days
     page = show(*results([f"m{number}" for number in range(30)], days=4))
     assert page.locator("#day option").count() == 4
     assert page.locator("#left-out").count() == 0
@@ -274,8 +275,25 @@ def test_a_large_grid_is_paged_and_says_which_days_are_left_out(show, monkeypatc
     page.click("#node-list [aria-label='Next page']")
     assert page.locator(".row .name").all_inner_texts() == [f"m{n}" for n in range(7, 15)]
     page.click(".row >> text=m10")
-    assert "last 2 of 4 days" in text(settled(page), "#left-out")
-    assert readout(page, 0).startswith("Wed 11 Jun, 00:00 Measured 140")
+    assert "last 3 of 4 days" in text(settled(page), "#left-out")
+    assert readout(page, 0).startswith("Tue 10 Jun, 00:00 Measured 140")
+
+
+def test_a_grid_too_large_for_the_page_charts_what_matters_and_lists_all(show, monkeypatch):
+    monkeypatch.setattr(curves, "MAX_BYTES", 16 * (96 * 16 + curves.WORDS_BYTES))
+    scores = [score(ago, "ec-auto", ago, node="m20") for ago in (1, 2, 3)]
+    meters = [f"m{number}" for number in range(30)]
+    db, context = results(meters, days=2, daily_outlook=[outlook("m29", 0.3)], scores=scores)
+    db.execute("UPDATE forecasts SET quality = 'stale' WHERE node = 'm20'")
+    db.execute(f"DELETE FROM forecasts WHERE node <> 'total' AND date < '{TOMORROW}'")  # thinned
+    page = show(db, context)
+    assert page.locator(".row .name").all_inner_texts()[:4] == ["m29", "total", "m20", "m0"]
+    choose(page, node="m20", span="1")
+    assert "Median 150" in readout(page, 0)
+    assert page.get_attribute("#daily-loss path", "d").count(",") == 3
+    choose(page, node="m9")
+    assert page.is_hidden("#fan")
+    assert "ec-assets explain --node 'm9'" in text(page, "#left-out")
 
 
 def test_a_first_run_has_no_scores_yet(show):

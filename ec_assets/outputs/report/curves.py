@@ -1,16 +1,17 @@
 """Quantiles and readings, packed at about a byte a value. `web/data.js` unpacks them.
 
-A day is an integer array of (nodes, rows, steps). A node's rows are its reading, the reading's
+A day is an integer array of (nodes by rank, rows, steps). A node's rows are its reading, its
 flag, and then PERCENTS for each model. Loads count in a power of ten that suits the node's day.
 """
 
 import base64
 import zlib
-from dataclasses import dataclass
+from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from ec_assets.clock import to_stamps
@@ -18,7 +19,8 @@ from ec_assets.outputs.report.results import Results
 
 PERCENTS = (1, 5, 25, 50, 75, 95, 99)
 FLAGS = ("ok", "gap", "estimated", "stuck", "zero", "spike", "excluded", "converted")
-MAX_VALUES = 12_000_000  # about 12 MB of page
+MAX_BYTES = 4_000_000  # of the page, for the curves and what goes with them
+WORDS_BYTES = 1_000  # of a node's day: its notes and explanation
 MIN_LEVELS = 500  # distinct heights in a chart, about one a pixel
 MISSING = -(2**30)
 
@@ -26,60 +28,59 @@ _READING, _FLAG, _QUANTILES = 0, 1, 2
 _Columns = dict[str, NDArray]
 
 
-@dataclass(frozen=True)
-class Window:
-    """Which curves fit in the page: the first `sums` nodes reach further back than the meters."""
-
-    sums: int
-    sums_from: date
-    meters_from: date
-
-    @property
-    def condition(self) -> str:
-        return (
-            f"date >= DATE '{self.sums_from}' "
-            f"AND (date >= DATE '{self.meters_from}' OR n < {self.sums})"
-        )
-
-
-def plan_window(results: Results) -> Window:
-    days, nodes = list(results.days), len(results.nodes)
-    sums = sum(level > 1 for level in results.nodes.values())
-    node_days = MAX_VALUES // (max(results.days.values()) * _row_count(results))
-    # Sums are few and looked at most, so they may take a third of the room.
-    sum_days = max(1, node_days // nodes, node_days // 3 // sums if sums else 0)
-    sum_days = min(sum_days, len(days))
-    meter_days = min(sum_days, max(1, (node_days - sum_days * sums) // max(nodes - sums, 1)))
-    return Window(sums, days[-sum_days], days[-meter_days])
+def plan_window(results: Results) -> dict[date, int]:
+    """How many nodes fit in the page on each day, by rank. Queries can join them as `shown`."""
+    room = MAX_BYTES // (max(results.days.values()) * _row_count(results) + WORDS_BYTES)
+    nodes = results.table("SELECT max(rank) + 1 FROM made JOIN nodes USING (node)")["rows"][0][0]
+    # A third of the room gives the first nodes all their days; the rest goes to the latest days.
+    always = min(max(room // 3 // len(results.days), 1), nodes)
+    left, counts = max(room - always * len(results.days), 0), {}
+    if nodes > room // 3:  # in a large grid, nobody pages through the ordinary meters
+        left = min(left, room // 8)
+    for day in reversed(results.days):
+        more = min(nodes - always, left)
+        counts[day], left = always + more, left - more
+    results.db.register("counts", pa.table({"date": list(counts), "nodes": list(counts.values())}))
+    results.db.execute("""
+        CREATE OR REPLACE TEMP TABLE shown AS
+        SELECT date, node, n, rank FROM counts JOIN nodes ON rank < counts.nodes
+    """)
+    return dict(reversed(counts.items()))
 
 
-def encode_days(results: Results, window: Window, timezone: str) -> list[dict[str, Any]]:
+def encode_days(
+    results: Results, window: dict[date, int], timezone: str, leading: Mapping[date, list[NDArray]]
+) -> list[dict[str, Any]]:
+    """`leading` has further whole numbers, which are packed before a day's curves."""
     quantiles = ", ".join(f"q{percent:02d}" for percent in PERCENTS)
-    place = "date - DATE '0001-01-01' + 1 AS day, n, epoch(timestamp)::BIGINT AS second"
-    forecasts = results.run(f"""
+    place = "date - DATE '0001-01-01' + 1 AS day, rank AS n, epoch(timestamp)::BIGINT AS second"
+    forecasts = results.db.execute(f"""
         SELECT {place}, m, {quantiles}
-        FROM forecasts JOIN nodes USING (node) JOIN models USING (model) WHERE {window.condition}
+        FROM forecasts JOIN shown USING (date, node) JOIN models USING (model)
     """).fetchnumpy()
-    load = results.run(
+    load = results.db.execute(
         f"""
-        SELECT {place}, value, coalesce(list_position($flags, flag) - 1, 0) AS flag
-        FROM load JOIN nodes USING (node) WHERE {window.condition} AND isfinite(value)
+        SELECT {place}, value, coalesce(list_position(?, flag) - 1, 0) AS flag
+        FROM load JOIN shown USING (date, node) WHERE isfinite(value)
         """,
-        flags=list(FLAGS),
+        [list(FLAGS)],
     ).fetchnumpy()
 
     encoded = []
-    for day in (day for day in results.days if day >= window.sums_from):
-        nodes = len(results.nodes) if day >= window.meters_from else window.sums
+    for day, nodes in window.items():
         seconds, values = _arrange(_of(forecasts, day), _of(load, day), nodes, _row_count(results))
         if len(seconds):
             exponents = _exponents(values)
+            scaled = values / 10.0 ** exponents[:, None, None]
+            scaled[:, _FLAG] = values[:, _FLAG]
+            before = leading.get(day, [])
             encoded.append(
                 {
                     "date": day.isoformat(),
                     "times": wall_times(seconds, timezone),
                     "exponents": exponents.tolist(),
-                    "packed": _pack(values, exponents),
+                    "start": sum(map(len, before)),
+                    "packed": _pack(np.concatenate([*before, scaled.ravel()])),
                 }
             )
     return encoded
@@ -113,17 +114,16 @@ def _exponents(values: NDArray) -> NDArray[np.int64]:
     low, high = np.fmin.reduce(by_model, axis=2), np.fmax.reduce(by_model, axis=2)
     span = np.fmin.reduce(np.where(high > low, high - low, np.nan), axis=1)
     largest = np.fmax.reduce(np.abs(np.delete(values, _FLAG, axis=1)), axis=(1, 2))
+    span[np.isnan(span)] = largest[np.isnan(span)]  # there are only readings
     resolution = np.fmax(span / MIN_LEVELS, largest / 1e7)  # the largest must fit in 30 bits
     resolution = np.where(np.isfinite(resolution) & (resolution > 0), resolution, 1)
     return np.floor(np.log10(resolution)).clip(-12, 30).astype(np.int64)
 
 
-def _pack(values: NDArray, exponents: NDArray[np.int64]) -> str:
+def _pack(scaled: NDArray) -> str:
     """Differences from step to step, with the sign in the lowest bit, split into byte planes."""
-    scaled = values / 10.0 ** exponents[:, None, None]
-    scaled[:, _FLAG] = values[:, _FLAG]
     whole = np.where(np.isfinite(scaled), np.rint(scaled), MISSING).astype("<i4")
-    change = np.diff(whole.ravel(), prepend=np.int32(0))
+    change = np.diff(whole, prepend=np.int32(0))
     planes = ((change << 1) ^ (change >> 31)).astype("<i4").view(np.uint8).reshape(-1, 4).T
     packer = zlib.compressobj(strategy=zlib.Z_RLE)
     return base64.b64encode(packer.compress(planes.tobytes()) + packer.flush()).decode()

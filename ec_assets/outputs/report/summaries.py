@@ -3,23 +3,26 @@
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from ec_assets.outputs.report.curves import FLAGS, Window
+from ec_assets.outputs.report.curves import FLAGS
 from ec_assets.outputs.report.results import Results, Table
 
 CALIBRATION_PERCENTS = (1, *range(5, 100, 5), 99)
 MAX_PERIODS = 92
 
 _NUMBERED = "JOIN nodes USING (node) JOIN models USING (model)"
+# The nodes that get charts of their scores: at least as many as a backtest hands over.
+_CHARTED = "(rank < 200 OR node IN (SELECT node FROM shown))"
 _SCORED = "steps > 0 AND isfinite(ql)"
 
 
-def notes(results: Results, window: Window) -> Table:
-    """What goes with each curve: its marks, its score and its limits."""
+def notes(results: Results) -> Table:
+    """Marks, score and limits: of each curve, and of every node's latest by the main model."""
     return results.table(f"""
         SELECT date, n, m, quality, weather, ql, picp_90, import_limit, export_limit,
                p_over_limit AS risk
-        FROM (SELECT date, node, model, n, m, max(quality) AS quality, max(weather) AS weather
-              FROM forecasts {_NUMBERED} WHERE {window.condition} GROUP BY ALL)
+        FROM (FROM made {_NUMBERED}
+              WHERE (date, node) IN (SELECT (date, node) FROM shown)
+                 OR (m = 0 AND date = (SELECT max(date) FROM made)))
         LEFT JOIN (SELECT date, node, model, ql, picp_90 FROM scores
                    WHERE method = 'direct' AND {_SCORED}) USING (date, node, model)
         LEFT JOIN daily_outlook USING (date, node, model)
@@ -52,16 +55,13 @@ def outlook(results: Results, timezone: str) -> Table:
 def issues(results: Results, timezone: str) -> Table:
     table = results.table("""
         SELECT date, m, epoch(max(made_at))::BIGINT AS made, arg_max(version, made_at) AS version
-        FROM provenance JOIN models USING (model) GROUP BY ALL ORDER BY date, m
+        FROM made JOIN models USING (model) GROUP BY ALL ORDER BY date, m
     """)
     return _localised(table, "made", timezone)
 
 
 def scores(results: Results) -> Table:
     """Over all days, weighted by steps. Skill compares only the days that `qr` has too."""
-    shares = ", ".join(
-        f"round(weighted_avg(share_below[{percent}], steps), 3)" for percent in CALIBRATION_PERCENTS
-    )
     return results.table(f"""
         SELECT n, m, method, level, count(*) AS days, sum(steps)::BIGINT AS steps,
                weighted_avg(ql, steps) AS ql,
@@ -69,8 +69,7 @@ def scores(results: Results) -> Table:
                round(weighted_avg(picp_80, steps), 4) AS picp_80,
                round(weighted_avg(picp_90, steps), 4) AS picp_90,
                round(weighted_avg(picp_98, steps), 4) AS picp_98,
-               bool_or(weather IN ('observed', 'preview')) AS observed,
-               CASE method WHEN 'direct' THEN [{shares}] END AS shares
+               bool_or(weather IN ('observed', 'preview')) AS observed
         FROM scores {_NUMBERED}
         LEFT JOIN (SELECT date, node, ql AS qr FROM scores
                    WHERE model = 'qr' AND method = 'direct' AND {_SCORED}) USING (date, node)
@@ -78,11 +77,21 @@ def scores(results: Results) -> Table:
     """)
 
 
+def calibration(results: Results) -> Table:
+    shares = ", ".join(
+        f"round(weighted_avg(share_below[{percent}], steps), 3)" for percent in CALIBRATION_PERCENTS
+    )
+    return results.table(f"""
+        SELECT n, m, [{shares}] AS shares FROM scores {_NUMBERED}
+        WHERE method = 'direct' AND {_SCORED} AND {_CHARTED} GROUP BY n, m ORDER BY n, m
+    """)
+
+
 def trends(results: Results) -> Table:
     """[first day since 1970, loss, coverage] by day, or by whole weeks in a long range."""
     return results.table(f"""
-        , scored AS (SELECT *, date - DATE '1970-01-01' AS day FROM scores {_NUMBERED}
-                     WHERE method = 'direct' AND {_SCORED}),
+        WITH scored AS (SELECT *, date - DATE '1970-01-01' AS day FROM scores {_NUMBERED}
+                     WHERE method = 'direct' AND {_SCORED} AND {_CHARTED}),
         span AS (SELECT min(day) AS first, max(day) - first + 1 AS total,
                         if(total > {MAX_PERIODS}, 7 * ceil(total / 7 / {MAX_PERIODS}), 1)::INT
                         AS length FROM scored)
@@ -106,7 +115,7 @@ def bandwidths(results: Results) -> Table:
               FROM bandwidths {_NUMBERED}
               SEMI JOIN (SELECT model, max(date) AS date FROM bandwidths
                          GROUP BY model, isodow(date)) USING (model, date)
-              WHERE isfinite(bandwidth) GROUP BY ALL)
+              WHERE isfinite(bandwidth) AND {_CHARTED} GROUP BY ALL)
         GROUP BY ALL ORDER BY n, m, variable
     """)
 

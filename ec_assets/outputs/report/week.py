@@ -7,6 +7,7 @@ import duckdb
 import numpy as np
 
 from ec_assets.clock import Clock, days_between
+from ec_assets.outputs.report import AT_RISK
 from ec_assets.outputs.report.curves import PERCENTS, wall_times
 
 MAX_NODES = 40  # those at risk, then the highest
@@ -25,7 +26,7 @@ def week_data(
         """,
         issue,
     ).fetchall()
-    at_risk = {node for node, _, risk, *_ in outlook if (risk or 0) >= 0.05}
+    at_risk = {node for node, _, risk, *_ in outlook if (risk or 0) >= AT_RISK}
     ranked = sorted(
         {row[0] for row in outlook}, key=lambda n: (n not in at_risk, -levels.get(n, 1), n)
     )

@@ -9,11 +9,11 @@ import pandas as pd
 from ec_assets.clock import DAY
 from ec_assets.models.base import QUANTILE_COLUMNS
 from ec_assets.models.rolling.issuing import Issue
+from ec_assets.outputs.report import AT_RISK
 from ec_assets.pipeline.resampled_load import build_tree
 from ec_assets.pipeline.rolling.keeping import issue_files, issued_at, lead_name, scores_by_lead
 from ec_assets.project import Project
 
-AT_RISK = 0.05
 RECENT_DAYS = 28
 MIN_SCORED_STEPS = 150  # about a week of hourly issues
 COVERAGE_TOLERANCE = 0.12  # the errors of consecutive issues move together

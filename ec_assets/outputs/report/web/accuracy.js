@@ -212,7 +212,8 @@ function showCalibration({ n, m }) {
     fill("reliability");
     return fill("coverage", empty(UNSCORED));
   }
-  showReliability(rows, m);
+  if (calibrationOf(n).length) showReliability(calibrationOf(n), m);
+  else fill("reliability");
   const intervals = [80, 90, 98].map((promised) => [
     `In ${promised}% interval`,
     (row) => coverageCell(row[`picp_${promised}`], promised / 100),

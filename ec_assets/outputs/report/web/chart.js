@@ -31,9 +31,9 @@ const rule = (x1, y1, x2, y2, kind = "rule") => svg("line", { x1, y1, x2, y2, cl
 const centred = { "text-anchor": "middle" };
 
 /** An empty chart as wide as the element `id`, with its grid and vertical axis. */
-function frame(id, { height, xRange, yTicks, title, description, bottom = 24 }) {
+function frame(id, { height, xRange, yTicks, title, description, bottom = 24, left = 0 }) {
   const width = Math.max($(id).clientWidth, 240);
-  const left = 14 + 7 * Math.max(...yTicks.map(([, text]) => text.length));
+  left = Math.max(left, ...yTicks.map(([, text]) => 14 + 7 * text.length));
   const box = { left, right: width - 8, top: 28, bottom: height - bottom };
   const x = scale(xRange, [box.left, box.right]);
   const y = scale([yTicks[0][0], yTicks.at(-1)[0]], [box.bottom, box.top]);

@@ -1,6 +1,13 @@
 // The embedded results. `n` is a node's position and `m` a model's; model 0 is the main one.
 
-const data = JSON.parse($("data").textContent);
+function inflate(packed) {
+  const text = atob(packed);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  return new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("deflate")));
+}
+
+const data = await inflate($("data").textContent).json();
 const { days, models, unit } = data;
 const nodes = data.nodes.map((node, n) => ({ ...node, n }));
 const latest = days.at(-1);
@@ -31,11 +38,13 @@ const bandwidths = records(data.bandwidths);
 const readings = records(data.readings);
 const scoresOf = byNode(scores);
 const notesOf = byNode(records(data.notes));
+const calibrationOf = byNode(records(data.calibration));
 const trendsOf = byNode(records(data.trends));
 const bandwidthsOf = byNode(bandwidths);
 const outlooks = new Map(records(data.outlook).map((row) => [row.n, row]));
 
 const noteOf = (date, n, m) => notesOf(n).find((note) => note.date === date && note.m === m);
+const isCharted = (day, n) => nodes[n].rank < day.exponents.length;
 const directScores = (n) => scoresOf(n).filter((score) => score.method === "direct");
 
 // The packing is described in curves.py.
@@ -43,11 +52,7 @@ const MISSING = -(2 ** 30);
 const unpacked = new Map();
 
 async function unpack(packed) {
-  const text = atob(packed);
-  const bytes = new Uint8Array(text.length);
-  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-  const stream = new Response(bytes).body.pipeThrough(new DecompressionStream("deflate"));
-  const planes = new Uint8Array(await new Response(stream).arrayBuffer());
+  const planes = new Uint8Array(await inflate(packed).arrayBuffer());
   const size = planes.length / 4;
   const values = new Int32Array(size);
   for (let i = 0, value = 0; i < size; i++) {
@@ -67,10 +72,12 @@ async function prepare(day) {
 function stepsOf(day, n, m) {
   const [values, length] = [unpacked.get(day), day.times.length];
   const rows = 2 + data.percents.length * models.length;
-  const exponent = day.exponents[n];
+  if (!isCharted(day, n)) return [];
+  const { rank } = nodes[n];
+  const exponent = day.exponents[rank];
   const note = noteOf(day.date, n, m);
   return day.times.map((time, step) => {
-    const raw = (row) => values[(n * rows + row) * length + step];
+    const raw = (row) => values[day.start + (rank * rows + row) * length + step];
     const load = (row) => (raw(row) === MISSING ? NaN : raw(row) * 10 ** exponent);
     const q = data.percents.map((share, i) => [share, load(2 + m * data.percents.length + i)]);
     return {

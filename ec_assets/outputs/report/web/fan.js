@@ -253,7 +253,13 @@ function dayFacts(day, note) {
   ];
 }
 
-const daysOf = (n) => days.filter((day) => n < day.exponents.length);
+const daysOf = (n) => days.filter((day) => day === latest || isCharted(day, n));
+
+function howToSee(n) {
+  const name = `'${nodes[n].name.replaceAll("'", "'\\''")}'`;
+  const command = `ec-assets explain --node ${name} --day DAY -o node.html`;
+  return ["For a day that this page leaves out, run ", html("code", {}, command), "."];
+}
 
 /** The chosen day, after as many of the days right before it as are wanted and stored. */
 function daysShown({ n, day, spanDays }) {
@@ -276,25 +282,24 @@ function showFamily(node) {
 
 function showForecast(view) {
   const { n, m, day } = view;
-  const [note, available] = [noteOf(day.date, n, m), daysOf(n)];
+  const [note, available] = [noteOf(day.date, n, m), days.filter((one) => isCharted(one, n))];
   fill("forecast-title", nodes[n].name);
   showFamily(nodes[n]);
   const steps = daysShown(view).flatMap((shown) => stepsOf(shown, n, m));
   const description = `Forecast of ${nodes[n].name} by ${models[m]} for ${longDate(day.date)}`;
-  drawFan("fan", withUpdate(steps, nodes[n].name), description);
+  $("fan").hidden = $("fan-legend").hidden = !steps.length;
+  if (steps.length) drawFan("fan", withUpdate(steps, nodes[n].name), description);
   fill(
     "fan-facts",
     note
       ? dayFacts(day, note)
-      : html("p", {}, `No forecast of this node by ${models[m]} is kept for this day.`),
+      : steps.length > 0 && html("p", {}, `No forecast of this node by ${models[m]} is kept for this day.`),
     available.length < data.storedDays &&
       html(
         "p",
         { id: "left-out" },
-        `To keep this page small, it has this node's last ${available.length} of ${data.storedDays} days. `,
-        "For others, run ",
-        html("code", {}, "ec-assets report --from DAY --to DAY"),
-        ".",
+        `To keep this page small, it has ${available.length ? `this node's last ${available.length} of ${data.storedDays} days` : "no chart of this node"}. `,
+        !data.backtest && howToSee(n),
       ),
   );
 }

@@ -45,7 +45,7 @@ function bandwidthSpread(own) {
       svg("circle", { cx: x(typical(row)), cy: y, r: 4.5, class: "dot median" }),
     ];
   };
-  const title = "This node (dot) among all nodes";
+  const title = "This node (dot) among the nodes";
   return svg(
     "svg",
     { width, height: bottom + 22, role: "img", "aria-label": title },
@@ -60,9 +60,9 @@ function bandwidthSpread(own) {
 
 function showBandwidths({ n, m }) {
   const rows = bandwidthsOf(n).filter((row) => row.m === m);
-  fill("bandwidth-spread", rows.length > 0 && nodes.length > 1 && bandwidthSpread(rows));
+  fill("bandwidth-spread", $("bandwidths").open && rows.length > 0 && nodes.length > 1 && bandwidthSpread(rows));
   if (!rows.length) {
-    return fill("bandwidth-table", empty(`${models[m]} has no bandwidths for this node.`));
+    return fill("bandwidth-table", empty(`${models[m]} has no bandwidths for this node in this page.`));
   }
   const weekdays = WEEKDAYS.map((name, weekday) => [
     name.slice(0, 3),

@@ -1,6 +1,6 @@
 // The reader's choice of node, model and day, and the controls that change it.
 
-const view = { n: 0, m: 0, day: latest, spanDays: narrow() ? 1 : 3 };
+const view = { n: data.focus ?? 0, m: 0, day: latest, spanDays: narrow() ? 1 : 3 };
 let changes = 0;
 
 const option = (value, text) => html("option", { value }, text);
@@ -16,7 +16,10 @@ async function change(choice = {}) {
   showForecast(view);
   if (week) showWeek(nodes[view.n].name);
   showAccuracy(view);
-  if (!data.backtest) showBandwidths(view);
+  if (!data.backtest) {
+    showExplanation(view);
+    showBandwidths(view);
+  }
   document.body.ariaBusy = false;
 }
 
@@ -70,6 +73,8 @@ function setUpControls() {
   $("span").onchange = () => change({ spanDays: Number($("span").value) });
   $("day").onchange = () => change({ day: days.find(({ date }) => date === $("day").value) });
 
+  $("bandwidths")?.addEventListener("toggle", () => showBandwidths(view));
+
   let width = innerWidth;
   addEventListener("resize", () => {
     if (innerWidth !== width) change(); // a phone also resizes in height while it scrolls
@@ -86,5 +91,6 @@ if (latest) {
   else setUpOutlook();
   showGridScores();
   await change();
+  if (data.focus !== null) $("explanation").scrollIntoView();
 }
 document.body.ariaBusy = false;

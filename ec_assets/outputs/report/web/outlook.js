@@ -1,6 +1,6 @@
 // The latest day at a glance, by the main model.
 
-const AT_RISK = 0.05;
+const AT_RISK = data.atRisk;
 const LIKELY = 0.5;
 
 const latestNote = (node) => noteOf(latest.date, node.n, 0);
@@ -12,15 +12,15 @@ function nodeLink(node) {
   return html("button", { class: "link", click: () => goTo(node) }, html("bdi", {}, node.name));
 }
 
-/** The nodes at risk, likeliest first, and then the others from the top of the tree down. */
+/** The nodes at risk, likeliest first, then the tree from the top down, marked nodes first. */
 function ranked() {
   const urgency = (node) => (isAtRisk(node) ? riskOf(node) : 0);
-  return nodes.toSorted((a, b) => urgency(b) - urgency(a));
+  return nodes.toSorted((a, b) => urgency(b) - urgency(a) || b.level - a.level || a.rank - b.rank);
 }
 
 function dateline() {
   const ahead = dayNumber(latest.date) - dayNumber(data.today);
-  const name = { 0: "Today", 1: "Tomorrow" }[ahead] ?? "Latest forecast";
+  const name = { 0: "Today", 1: "Tomorrow" }[ahead] ?? (data.focus === null ? "Latest forecast" : "Forecast");
   return `${name}, ${longDate(latest.date)}`;
 }
 
