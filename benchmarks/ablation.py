@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.peers.cases import SUN, Case, outcomes
+from benchmarks.peers.cases import FORECAST_WEATHER, HOME_WEATHER, SUN, Case, outcomes
 from ec_assets.evaluation.metrics import quantile_loss
-from ec_assets.models.auto import AutoModel, anchor, copula, model, ridge, uncertainty
+from ec_assets.models.auto import AutoModel, model
+from ec_assets.models.auto.distribution import copula, uncertainty
+from ec_assets.models.auto.point import anchor, drivers, ridge
 from ec_assets.models.auto.point.experts import STYLES
 from ec_assets.models.forecasting import forecast_days
 from ec_assets.models.history import NodeData
@@ -19,9 +21,14 @@ CASES = [  # none of these days is in the comparison with the peers
     Case("gefcom2012", "total", "2005-02-01", "2005-05-31"),
     Case("gefcom2012", "zone_10", "2008-01-01", "2008-03-15"),
     Case("wpd", "substation", "2018-04-01", "2018-07-31"),
+    Case("germany", "germany", "2023-12-15", "2024-01-10", every=1),
     Case("wpd", "solar", "2018-08-01", "2018-11-30", SUN),
     Case("tetouan", "zone_2", "2017-03-01", "2017-06-30"),
     Case("uk_lv10", "lv_04", "2013-07-10", "2013-08-31", ()),
+    Case("london_homes", "MAC000009", "2013-04-01", "2013-06-30", HOME_WEATHER),
+    Case(
+        "postcovid", "load", "2019-10-01", "2020-01-15", FORECAST_WEATHER, 3, "observed_weather.csv"
+    ),
 ]
 
 
@@ -34,14 +41,15 @@ REMOVALS = {
     "seasonal expert": patch.object(anchor, "STYLES", (STYLES[1], STYLES[1])),
     "day-to-day expert": patch.object(anchor, "STYLES", (STYLES[0], STYLES[0])),
     "Huber weights": patch.object(ridge, "HUBER", np.inf),
-    "cleaning": patch.object(model, "_cleaned", lambda history: (history.load, history)),
+    "cleaning": patch.object(model, "cleaned", lambda history: (history.load, history)),
     "catching up": patch.object(model, "caught_up", not_caught_up),
     "warning signs": patch.object(
         uncertainty, "fit_exponents", lambda logs, _: np.zeros(logs.shape[1])
     ),
-    "bandwidth tuning": patch.object(
-        copula, "_tuned", lambda _, ranks, *__: np.full(len(ranks), 0.3)
-    ),
+    "learnt penalties": patch.object(ridge.Ridge, "_learn_penalties", lambda *_: None),
+    "holidays one by one": patch.object(drivers, "MAX_OCCASIONS", 0),
+    "corrected forecasts": patch.object(model, "corrected", lambda history, *_: history),
+    "analogs": patch.object(uncertainty, "best_share", lambda *_: 0.0),
     "copula": patch.object(copula, "PRIOR_DAYS", np.inf),
     "Student-t": patch.object(copula, "PRIOR_DAYS", 0),
 }

@@ -20,10 +20,10 @@ from ec_assets.evaluation.metrics import quantile_loss, variogram_score
 from ec_assets.grid.joint.aggregation import sum_up
 from ec_assets.grid.joint.reconciliation import reconcile
 from ec_assets.grid.joint.sampling import sample_quantiles
-from ec_assets.pipeline.common.grid_data import read_steps
-from ec_assets.pipeline.common.joint import periods
+from ec_assets.pipeline.common.joint import PATHS, stored_joint_days
 from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.project import Project
+from ec_assets.store.steps import read_steps
 
 RANGES = {
     "gefcom2012": ("2007-01-01", "2007-12-31"),
@@ -77,27 +77,26 @@ def against_shrunk_mint(folder: Path, first: str, last: str) -> None:
     """Our reconciliation, and every path projected by MinT with Schäfer-Strimmer shrinkage."""
     days, losses = days_between(date.fromisoformat(first), date.fromisoformat(last)), []
     with Runtime(project := Project.find(folder)) as runtime:
-        grid_data, _ = next(runtime.grid_data(days).eras(days))
-        nodes, leaves = grid_data.tree.nodes, len(grid_data.tree.leaves)
-        summing = sum_up(grid_data.tree, np.eye(len(nodes), leaves))
-        for period in periods(runtime, grid_data, "ec-auto", days):
-            errors = pd.DataFrame(period.errors.reshape(len(nodes), -1).T)
+        for day in stored_joint_days(runtime, ["ec-auto"], days):
+            tree, nodes = day.tree, day.tree.nodes
+            summing, piece = sum_up(tree, np.eye(len(nodes), len(tree.leaves))), day.piece(nodes)
+            errors = pd.DataFrame(piece.errors.reshape(len(nodes), -1).T)
             between = errors.corr().to_numpy() - np.eye(len(nodes))
-            error_days = errors.count().max() / grid_data.clock.slots
+            error_days = errors.count().max() / project.clock.slots
             noise = (((1 - between**2) ** 2).sum() - len(nodes)) / error_days
             shrinkage = min(noise / (between**2).sum(), 1)
-            correlation, ranks = np.eye(len(nodes)) + (1 - shrinkage) * between, period.ranks()
-            for forecast in period.forecasts:
-                samples = forecast.samples(ranks)
-                spread = samples.std(axis=-1).T[..., None]
-                weighted = np.linalg.solve(correlation, summing / spread) / spread
-                to_leaves = np.linalg.solve(summing.T @ weighted, weighted.mT)
-                mint = (summing @ to_leaves @ samples.swapaxes(0, 1)).swapaxes(0, 1)
-                ours, _ = reconcile(grid_data.tree, samples, forecast.mean)
-                load = project.store.path("load", forecast.day)
-                [outcome] = read_steps(load, forecast.grid, "node", nodes, ["value"])
-                both = sample_quantiles(np.stack([ours, mint]))
-                losses.append(quantile_loss(both, outcome).sum(axis=1))
+            correlation = np.eye(len(nodes)) + (1 - shrinkage) * between
+            samples = piece.marginals(PATHS).samples()
+            spread = samples.std(axis=-1).T[..., None]
+            weighted = np.linalg.solve(correlation, summing / spread) / spread
+            to_leaves = np.linalg.solve(summing.T @ weighted, weighted.mT)
+            mint = (summing @ to_leaves @ samples.swapaxes(0, 1)).swapaxes(0, 1)
+            ours, _ = reconcile(tree, samples, piece.own.mean)
+            load = project.store.path("load", day.day)
+            [outcome] = read_steps(load, day.grid, "node", nodes, ["value"])
+            losses.append(
+                quantile_loss(sample_quantiles(np.stack([ours, mint])), outcome).sum(axis=1)
+            )
     ours_loss, mint_loss = np.nansum(losses, axis=0)
     print(f"loss over all nodes, reconciled / shrunk MinT: {ours_loss / mint_loss:.4f}")
 

@@ -1,6 +1,6 @@
 """Time and memory of whole commands on synthetic grids.
 
-python -m benchmarks.scale [demo] [year] [week] [linear] [thousand]
+python -m benchmarks.scale [demo] [year] [week] [growth]
 """
 
 import contextlib
@@ -27,16 +27,6 @@ from ec_assets.demo.project import write_demo
 
 CLOCK = Clock("Europe/Zurich", pd.Timedelta("15min"))
 TODAY = CLOCK.today()
-AGGREGATE = """
-import sys
-from datetime import date
-from pathlib import Path
-from ec_assets.pipeline.hierarchy_aggregates import write_aggregates
-from ec_assets.pipeline.common.runtime import Runtime
-from ec_assets.project import Project
-with Runtime(Project.find(Path(sys.argv[1]))) as runtime, runtime.writing():
-    write_aggregates(runtime, [date.fromisoformat(sys.argv[2])])
-"""
 
 
 @dataclass(frozen=True)
@@ -89,6 +79,31 @@ def write_grid(folder: Path, meters: int, days: int, models: list[str]) -> None:
     pyarrow.csv.write_csv(pa.table({"timestamp": base.index, **load}), folder / "meters/load.csv")
 
 
+class Deliveries:
+    """Holds back the readings of a `write_grid` project from the cutoff of a day on."""
+
+    def __init__(self, project: Path, day: date) -> None:
+        self._file = project / "meters/load.csv"
+        self._header, *self._lines = self._file.read_bytes().splitlines(keepends=True)
+        self._file.write_bytes(self._header)
+        self.bring(day, appended=True)
+
+    def bring(self, day: date, appended: bool) -> None:
+        """The readings up to this day's cutoff."""
+        cutoff = CLOCK.cutoff(day)
+        count = sum(
+            pd.Timestamp(line[: line.index(b",")].decode()) < cutoff for line in self._lines
+        )
+        lines, self._lines = self._lines[:count], self._lines[count:]
+        with (self._file if appended else self._file.with_stem(str(day))).open("ab") as file:
+            file.writelines(lines if appended else [self._header, *lines])
+
+
+def size_of(project: Path) -> int:
+    files = [*(project / "store").rglob("*"), project / "warehouse.duckdb"]
+    return sum(file.stat().st_size for file in files if file.is_file())
+
+
 def demo(folder: Path) -> None:
     """The demo, and the daily run of a project that ran yesterday."""
     measure("ec-assets demo", *COMMAND, "demo", folder / "demo")
@@ -135,32 +150,22 @@ def week(folder: Path) -> None:
     print(f"  a week: {fits:.2f} times the fits' time, and {rest:.2f} times that of the rest")
 
 
-def linear(folder: Path) -> None:
-    """Ten times the nodes, and four times the days."""
-    costs = {}
-    for nodes, meters, days in (31, 28, 7), (310, 297, 7), (31, 28, 28):
-        project = folder / f"{nodes}-{days}"
-        write_grid(project, meters, 400, ["ec-auto", "qr"])
-        label = f"{nodes} nodes: {days} days on a fresh project"
-        costs[nodes, days] = run(label, project, TODAY - (days - 1) * DAY, TODAY).seconds
-    print(f"  10 times the nodes: {costs[310, 7] / costs[31, 7]:.1f} times the time")
-    print(f"  4 times the days: {costs[31, 28] / costs[31, 7]:.1f} times the time")
-
-
-def thousand(folder: Path) -> None:
-    """1,000 meters with a year of 15-minute readings."""
-    write_grid(folder, 1000, 365, ["ec-auto"])
-    update = [*COMMAND, "update", "--project", folder]
-    measure("1,000 meters: ingest 35 million values", *update)
-    measure("1,000 meters: ingest again, nothing changed", *update)
-    run("1,000 meters: tomorrow with ec-auto, every node fitted anew", folder)
-    run("1,000 meters: tomorrow with ec-auto, from this week's fits", folder)
-    aggregate = [sys.executable, "-c", AGGREGATE, folder, TODAY + DAY]
-    measure("1,000 meters: aggregate and reconcile a day", *aggregate)
+def growth(folder: Path) -> None:
+    """1,000 and 10,000 meters with four months of readings, in one file that grows."""
+    costs = []
+    for meters in 1000, 10_000:
+        write_grid(project := folder / str(meters), meters, 122, ["ec-auto"])
+        deliveries = Deliveries(project, TODAY)
+        measure(f"{meters:,} meters: the first ingest", *COMMAND, "update", "--project", project)
+        run(f"{meters:,} meters: the first day, every node fitted", project, TODAY, TODAY)
+        deliveries.bring(TODAY + DAY, appended=True)
+        costs.append(run(f"{meters:,} meters: the next day, ingest included", project).seconds)
+        print(f"  the report: {(project / 'report.html').stat().st_size / 1e6:.1f} MB")
+    print(f"  10 times the meters: {costs[1] / costs[0]:.1f} times the time")
 
 
 BENCHMARKS: dict[str, Callable[[Path], None]] = {
-    benchmark.__name__: benchmark for benchmark in (demo, year, week, linear, thousand)
+    benchmark.__name__: benchmark for benchmark in (demo, year, week, growth)
 }
 
 if __name__ == "__main__":

@@ -88,7 +88,14 @@ def _grid(clock: Clock, first: date, last: date) -> Grid:
     # Some zones have no midnight on the day of a change, so count from noon and cut to size.
     noon = int(datetime.combine(first, time(12), ZoneInfo(clock.timezone)).timestamp())
     start = np.arange(noon - 86400, noon + (days + 1) * 86400, step)
-    wall = to_seconds(to_stamps(start).tz_convert(clock.timezone).tz_localize(None))
+    zone = ZoneInfo(clock.timezone)
+    before, after = (
+        datetime.fromtimestamp(end, zone).utcoffset() for end in start[[0, -1]].tolist()
+    )
+    if days == 1 and before == after:  # most days, which are asked for by the thousand
+        wall = start + int((before or timedelta()).total_seconds())
+    else:
+        wall = to_seconds(to_stamps(start).tz_convert(clock.timezone).tz_localize(None))
     row = wall // 86400 - (first - date(1970, 1, 1)).days
     inside = (row >= 0) & (row < days)
     return Grid(start[inside], row[inside], wall[inside] % 86400 // step, (days, clock.slots))

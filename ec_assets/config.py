@@ -86,6 +86,13 @@ class Rolling(Table):
         return horizon
 
 
+class Retention(Table):
+    """How many days are kept; by default, all."""
+
+    meter_forecast_days: int | None = Field(default=None, ge=7, strict=True)
+    run_history_days: int | None = Field(default=None, ge=1, strict=True)
+
+
 class Compute(Table):
     workers: int | None = Field(default=None, ge=1, strict=True)
     scheduler: str | None = None
@@ -170,6 +177,7 @@ class Config(ForecastSettings):
     prices: Prices = Prices()
     limits: dict[str, Limits] = {}
     rolling: Rolling | None = None
+    retention: Retention = Retention()
     compute: Compute = Compute()
 
     @property
@@ -258,6 +266,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "prices": Prices,
     "limits": Limits,
     "rolling": Rolling,
+    "retention": Retention,
     "compute": Compute,
 }
 _EXAMPLES = {

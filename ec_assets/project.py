@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from ec_assets.clock import Clock
 from ec_assets.config import CONFIG_NAME, Config, load_config
@@ -50,6 +51,10 @@ class Project:
         grid = {"timezone": config.timezone, "step": self.clock.step_seconds, "unit": config.unit}
         return Store(self.folder / "store", grid)
 
+    @cached_property
+    def memo(self) -> dict[str, Any]:
+        return {}
+
     @property
     def fits(self) -> FitCache:
         return FitCache(self.store.folder / "fits")
@@ -61,6 +66,10 @@ class Project:
     @property
     def report(self) -> Path:
         return self.folder / "report.html"
+
+    @property
+    def backtest_report(self) -> Path:
+        return self.folder / "backtest.html"
 
     @property
     def weather_archive(self) -> Path:

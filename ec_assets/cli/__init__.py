@@ -8,6 +8,8 @@ from typing import Annotated
 import typer
 
 from ec_assets import __version__
+from ec_assets.cli.backtest import backtest
+from ec_assets.cli.explain import explain
 from ec_assets.cli.import_rolle import import_rolle
 from ec_assets.cli.init import init
 from ec_assets.cli.inspect import inspect
@@ -23,7 +25,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, init, inspect, run, update, ui, scores, report, export, import_rolle):
+for command in (
+    demo,
+    init,
+    inspect,
+    run,
+    update,
+    backtest,
+    ui,
+    scores,
+    explain,
+    report,
+    export,
+    import_rolle,
+):
     app.command(short_help=str(command.__doc__).splitlines()[0])(command)
 
 

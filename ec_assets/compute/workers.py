@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
+from itertools import chain, islice
 from typing import Protocol, TypeVar
 
 import loky
@@ -16,9 +17,15 @@ from threadpoolctl import ThreadpoolController
 from ec_assets.compute.cluster import Cluster
 from ec_assets.config import Compute
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 WORTH_A_POOL = 1.0  # seconds of work, about what starting the processes takes
+
+
+def batches(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
+    remaining = iter(items)
+    return iter(lambda: list(islice(remaining, max(size, 1))), [])
 
 
 def single_threaded(function: Callable[..., Result], arguments: tuple) -> Result:
@@ -72,6 +79,13 @@ class Workers:
         while pending:
             yield pending.popleft()()
 
+    def map_batched(
+        self, function: Callable[..., Result], tasks: Iterable[tuple], size: int
+    ) -> Iterator[Result]:
+        """The same for small tasks. What `size` of them share, such as weather, is sent once."""
+        batched = ((function, batch) for batch in batches(tasks, size))
+        return chain.from_iterable(self.map(_each, batched))
+
     def pool(self) -> Pool | None:
         """The cluster if there is one; local processes once the work has proved worth them."""
         if self._pool is None and self._settings.scheduler:
@@ -106,6 +120,10 @@ class _Processes:
 
     def close(self) -> None:
         self._executor.shutdown(kill_workers=True)
+
+
+def _each(function: Callable[..., Result], tasks: list[tuple]) -> list[Result]:
+    return [function(*arguments) for arguments in tasks]
 
 
 def _load(module: str) -> None:

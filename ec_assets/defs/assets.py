@@ -22,6 +22,7 @@ from ec_assets.pipeline.quantile_forecasts import write_forecasts
 from ec_assets.pipeline.report import write_report
 from ec_assets.pipeline.resampled_load import update_load
 from ec_assets.pipeline.resampled_weather import update_weather
+from ec_assets.pipeline.retention import thin_old_forecasts
 from ec_assets.pipeline.scores import update_scores
 
 _FORECAST_CHECKS = [
@@ -65,11 +66,12 @@ def resampled_weather(runtime: Runtime, days: list[date]) -> Outcome:
 @step("history", checks=[checks.HOLIDAYS_COMPLETE])
 def calendar(runtime: Runtime, days: list[date]) -> Outcome:
     """Table `calendar`: working days and days off, with regional holidays and your own dates."""
-    by_day = {}
+    by_day, rows = {}, {}
     for row in project_calendar(runtime.project, days[0], days[-1]).itertuples():
         name = row.holiday_name if row.holiday else None
-        runtime.project.store.write_rows("calendar", row.date, [(row.cluster, row.holiday, name)])
+        rows[row.date] = [(row.cluster, row.holiday, name)]
         by_day[row.date] = {"cluster": row.cluster, "holiday": name or "none"}
+    runtime.project.store.write_rows("calendar", rows)
     lacking = offenders.lacking_holidays(runtime.project, days[-1].year)
     return Outcome(by_day=by_day, offenders={checks.HOLIDAYS_COMPLETE: lacking})
 
@@ -136,9 +138,10 @@ def hierarchy_aggregates(runtime: Runtime, days: list[date]) -> Outcome:
 def scores(runtime: Runtime, days: list[date]) -> Outcome:
     """Table `scores`: loss, coverage and width, for any day whose outcome is new or changed."""
     scored = update_scores(runtime)
+    thinned = thin_old_forecasts(runtime)
     recent = offenders.recent_scores(runtime.project, days)
     return Outcome(
-        {"days scored in this run": len(scored)},
+        {"days scored in this run": len(scored), "days thinned": thinned},
         metadata.benchmark_tables(runtime.project, days, scored),
         {
             checks.COVERAGE_HOLDS: offenders.drifting_coverage(recent),

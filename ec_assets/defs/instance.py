@@ -3,16 +3,19 @@
 import shutil
 import sqlite3
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, nullcontext
-from pathlib import Path
+from contextlib import contextmanager, nullcontext
+from datetime import UTC, datetime, timedelta
+from typing import Any
 
 import dagster as dg
+from sqlalchemy import create_engine, event
 from sqlalchemy.exc import DBAPIError
 
 from ec_assets.errors import RunFailed
 from ec_assets.project import Project
 from ec_assets.store.files import UNFINISHED, write_bytes
 
+RUNS_PRUNED = 50
 _INSTANCE_SETTINGS = b"""\
 telemetry:
   enabled: false
@@ -39,6 +42,21 @@ def open_instance(project: Project) -> dg.DagsterInstance:
     return dg.DagsterInstance.from_config(str(home))
 
 
+def prune_history(instance: dg.DagsterInstance, project: Project, jobs: list[str]) -> None:
+    """Delete these jobs' finished runs that are older than `[retention]` keeps, a few at a time."""
+    if (days := project.config.retention.run_history_days) is None:
+        return
+    finished = [dg.DagsterRunStatus[name] for name in ("SUCCESS", "FAILURE", "CANCELED")]
+    before = datetime.now(UTC) - timedelta(days=days)
+    for job in jobs:
+        old = dg.RunsFilter(job_name=job, statuses=finished, updated_before=before)
+        for run in instance.get_run_ids(old, limit=RUNS_PRUNED):
+            instance.delete_run(run)
+            for log in project.dagster_home.glob(f"history/runs/{run}.db*"):
+                log.unlink()  # Dagster only empties it
+            shutil.rmtree(project.dagster_home / "storage" / run, ignore_errors=True)
+
+
 @contextmanager
 def explaining_history_faults(project: Project) -> Iterator[None]:
     try:
@@ -53,15 +71,28 @@ def explaining_history_faults(project: Project) -> Iterator[None]:
 
 @contextmanager
 def event_log_kept_open(instance: dg.DagsterInstance | None, run_id: str | None) -> Iterator[None]:
-    """Halves the bookkeeping of a backfill.
+    """Cuts the bookkeeping of a backfill to a fraction, where the history is in SQLite.
 
-    Dagster connects anew for each event, and SQLite syncs whenever its last connection closes.
+    Dagster builds an engine for each event, so it compiles each statement anew, and SQLite syncs
+    at each commit. Without those syncs a power cut can cost the last events, but no more.
     """
-    with ExitStack() as stack:
-        if instance and run_id and instance.is_persistent:
-            instance.get_records_for_run(run_id, limit=1)  # creates the run's own file
-            logs = Path(instance.root_directory, "history", "runs")
-            for path in filter(Path.exists, [logs / "index.db", logs / f"{run_id}.db"]):
-                connection = stack.enter_context(closing(sqlite3.connect(path, timeout=30)))
-                connection.execute("SELECT count(*) FROM sqlite_master").fetchall()
+    log: Any = instance and instance.event_log_storage
+    if not (run_id and hasattr(log, "conn_string_for_shard")) or "run_connection" in vars(log):
         yield
+        return
+    engines, anew = {}, log.run_connection
+    for shard in run_id, "index":
+        with anew(shard):  # creates its tables
+            engine = create_engine(log.conn_string_for_shard(shard), connect_args={"timeout": 30})
+        event.listen(engine, "connect", lambda db, _: db.execute("PRAGMA synchronous = NORMAL"))
+        engines[shard] = engine
+    log.run_connection = lambda run_id=None: (
+        engines[run_id].begin() if run_id in engines else anew(run_id)
+    )
+    log.index_connection = engines["index"].begin
+    try:
+        yield
+    finally:
+        del log.run_connection, log.index_connection
+        for engine in engines.values():
+            engine.dispose()

@@ -1,7 +1,7 @@
 """The Dagster definitions of one project."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
@@ -10,7 +10,8 @@ import dagster as dg
 
 from ec_assets.defs.assets import FORECASTING, INTAKE, UPDATING, report
 from ec_assets.defs.automation import FORECAST_JOB, UPDATE_JOB, daily_forecast, new_files
-from ec_assets.defs.instance import event_log_kept_open
+from ec_assets.defs.backtest import BACKTEST_JOB, backtest_job
+from ec_assets.defs.instance import event_log_kept_open, prune_history
 from ec_assets.defs.rolling import ROLLING_JOB, rolling_forecasts, rolling_schedule, rolling_scores
 from ec_assets.defs.step import plain_failures
 from ec_assets.pipeline.common.runtime import Runtime, no_progress
@@ -45,8 +46,10 @@ def build_definitions(
             ) as running,
         ):
             if job == FORECAST_JOB:
-                running.expect_forecasts()
+                running.expect_forecasts(_days_in(tags))
             yield running
+        if context.instance and job == FORECAST_JOB:
+            prune_history(context.instance, current, [*jobs, BACKTEST_JOB])
 
     jobs = {
         FORECAST_JOB: (
@@ -72,8 +75,11 @@ def build_definitions(
     return dg.Definitions(
         assets=assets,
         jobs=[
-            dg.define_asset_job(name, [step.name for step in selection], description=description)
-            for name, (description, selection) in jobs.items()
+            *(
+                dg.define_asset_job(name, [step.name for step in selection], description=about)
+                for name, (about, selection) in jobs.items()
+            ),
+            backtest_job,
         ],
         schedules=[
             daily_forecast(project),
@@ -84,3 +90,8 @@ def build_definitions(
         # A process for each step would cost seconds; the assets run their own workers.
         executor=dg.in_process_executor,
     )
+
+
+def _days_in(tags: Mapping[str, str]) -> int:
+    first, last = (tags.get(f"dagster/asset_partition_range_{end}") for end in ("start", "end"))
+    return (date.fromisoformat(last) - date.fromisoformat(first)).days + 1 if first and last else 1

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from ec_assets.defs.step import Metadata
-from ec_assets.pipeline.common.comparison import compare
+from ec_assets.pipeline.common.comparison import Comparison, compare
 from ec_assets.pipeline.report import fan_chart
 from ec_assets.pipeline.resampled_load import build_tree
 from ec_assets.project import Project
@@ -52,9 +52,13 @@ def benchmark_tables(
     comparison = compare(project, days) or compare(project, scored)
     if comparison is None:
         return {}
-    shown = {title: _table(rows) for title, rows in comparison.tables.items()}
     chart = fan_charts(project, next(iter(project.models)), [comparison.last])
-    return {days[-1]: {"about": comparison.caption, **shown, **chart.get(comparison.last, {})}}
+    return {days[-1]: comparison_tables(comparison) | chart.get(comparison.last, {})}
+
+
+def comparison_tables(comparison: Comparison) -> Metadata:
+    shown = {title: _table(rows) for title, rows in comparison.tables.items()}
+    return {"about": comparison.caption, **shown}
 
 
 def _table(rows: pd.DataFrame) -> dg.TableMetadataValue:

@@ -87,9 +87,13 @@ class _Meters:
         flag[excluded] = EXCLUDED
         active = present & active_steps(value, 86400 // int(grid.start[1] - grid.start[0]))
         judged = np.where(excluded | closed | (np.cumsum(present) == 0), np.inf, readings)
-        return NodeLoad(
-            np.where(excluded, value, readings), cleaned, flag, overhang, active
-        ), judged
+        value = np.where(excluded, value, readings)
+        # For a sound meter the three are equal, and all meters' are held at once.
+        cleaned, judged = (
+            value if np.array_equal(one, value, equal_nan=True) else one
+            for one in (cleaned, judged)
+        )
+        return NodeLoad(value, cleaned, flag, overhang, active), judged
 
     def _takeover(self, old: str, new: str, value: Values) -> float:
         """When the declared successor begins: on its day, or with its first load."""

@@ -24,7 +24,12 @@ def resample_load(
     )
     begin, end = readings.start[inside] - origin, readings.end[inside] - origin
     kw = readings.kw[inside]
-    first, last = begin // step, (end - 1) // step
+    first = begin // step
+    if (end - begin == step).all() and (first * step == begin).all():  # as most files are
+        mean = np.full(steps, np.nan)
+        mean[first] = kw + 0.0
+        return mean, np.zeros(steps, np.int16)
+    last = (end - 1) // step
 
     # One piece for each step that a reading touches.
     count = np.minimum(last, steps - 1) - np.maximum(first, 0) + 1

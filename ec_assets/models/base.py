@@ -83,6 +83,8 @@ class FullModel(Protocol):
     def predict_days(self, fit: Fit, histories: list[History]) -> list[Distribution | None]:
         """What `predict` gives for each of these days in order, for less; None where it cannot."""
 
+    def bandwidths(self, fit: Fit, history: History | None = None) -> list[Bandwidth]: ...
+
     def explain(self, fit: Fit, history: History) -> Explanation: ...
 
 

@@ -79,7 +79,7 @@ class History:
         """Each row's weekday; Monday is 0."""
         return (self.ordinal - 1) % 7
 
-    @property
+    @cached_property
     def month_and_day(self) -> NDArray[np.int64]:
         """Each row's date as a number, such as 1224."""
         dates = np.datetime64(self.day) + (np.arange(len(self.load)) - self.row)
@@ -149,6 +149,11 @@ class WeatherVariable:
     def observed(cls, value: Array) -> "WeatherVariable":
         return cls(value, np.full(value.shape, -np.inf), value)
 
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether every cutoff knows all of it."""
+        return self.early is self.value and self.measured is None and self.issued.max() == -np.inf
+
 
 @dataclass(frozen=True)
 class NodeData:
@@ -179,13 +184,11 @@ class NodeData:
     def _days(self) -> dict[str, Any]:
         """The calendar as a History has it."""
         calendar = self.calendar
-        names = (name or "" for name in calendar["occasion"])
+        codes, names = pd.factorize(calendar["occasion"].to_numpy())
         return {
-            "holiday": calendar["holiday"].to_numpy(),
-            "holiday_share": calendar["holiday_share"].to_numpy(),
-            "occasion": np.array([zlib.crc32(name.encode()) for name in names]),
-            "weekend": calendar["weekend"].to_numpy(),
-            "day_off": (calendar["cluster"] == DAY_OFF).to_numpy() | (self.closed == 1),
+            **{name: calendar[name].to_numpy() for name in ("holiday", "holiday_share", "weekend")},
+            "occasion": np.array([*(zlib.crc32(name.encode()) for name in names), 0])[codes],
+            "day_off": (calendar["cluster"].array == DAY_OFF) | (self.closed == 1),
         }
 
     def view(
@@ -201,7 +204,7 @@ class NodeData:
         An issue at another moment has its own `cutoff_slot`, and the weather known by `weather_by`.
         """
         row = (day - self.first_day).days
-        lookback_days = max(lookback_days, MIN_ROWS - 2)
+        lookback_days = max(min(lookback_days, row), MIN_ROWS - 2)
         cutoff_slot = self.clock.cutoff_slot if cutoff_slot is None else cutoff_slot
         if row < lookback_days or row + ahead >= len(self.load):
             first, last = day - lookback_days * DAY, day + ahead * DAY
@@ -240,10 +243,14 @@ class NodeData:
         is_forecast: dict[str, Any] = {}
         for site, variables in sorted({"": self.weather, **self.sites}.items()):
             for name, variable in variables.items():
-                issued, measured = variable.issued[rows], None
-                value = np.where(issued <= cutoff, variable.value[rows], np.nan)
-                if moment is None:
-                    value[-1] = variable.early[rows][-1]
+                value, measured = variable.value[rows], None
+                ahead: Any = np.zeros(len(noon), bool)
+                if not variable.is_plain:
+                    issued = variable.issued[rows]
+                    value = np.where(issued <= cutoff, value, np.nan)
+                    ahead = ((issued > -np.inf) & (issued <= np.minimum(noon, cutoff))).any(axis=1)
+                    if moment is None:
+                        value[-1] = variable.early[rows][-1]
                 if variable.measured is not None:
                     measured = variable.measured[rows].copy()
                     measured.ravel()[history.measured_until :] = np.nan
@@ -252,7 +259,6 @@ class NodeData:
                         value[later & np.isinf(issued)] = np.nan
                 if np.isfinite(value).any():
                     found.setdefault(name, {})[site] = SiteWeather(value, measured)
-                    ahead = ((issued > -np.inf) & (issued <= np.minimum(noon, cutoff))).any(axis=1)
                     is_forecast[name] = ahead | is_forecast.get(name, False)
         alone = {name: one for name, at in found.items() if len(at) == 1 for one in at.values()}
         return replace(

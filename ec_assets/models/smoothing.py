@@ -1,7 +1,7 @@
 """Moving averages and lags of (days, slots) tables in which NaN marks the unknown."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ec_assets.models.history import Array
 
 HOURS = 24
-BLOCK = 80
+BLOCK = 72
 
 
 def hours_of(slots: int) -> int:
@@ -23,11 +23,11 @@ def hourly(table: Array) -> Array:
     hours = hours_of(slots)
     if hours == slots:
         return table
-    known, ones = np.isfinite(table), np.ones(slots // hours)
-    total, count = (
-        part.reshape(-1, len(ones)) @ ones for part in (np.where(known, table, 0), known)
-    )
-    return ratio(total, count).reshape(-1, hours)
+    steps = table.reshape(-1, slots // hours)
+    means = reduce(np.add, steps.T) / np.float64(slots // hours)
+    if len(gaps := np.flatnonzero(np.isnan(means))):
+        means[gaps] = day_mean(steps[gaps])[:, 0]
+    return means.reshape(-1, hours)
 
 
 def to_slots(table: Array, slots: int) -> Array:
@@ -58,7 +58,8 @@ def day_mean(table: Array) -> Array:
 def averaged(table: Array, half_life: float) -> Array:
     """Each slot's exponentially weighted mean over its known days so far."""
     known, decay = np.isfinite(table), 0.5 ** (1 / half_life)
-    return ratio(decayed(np.where(known, table, 0), decay), decayed(known.astype(float), decay))
+    sums = decayed(np.concatenate([np.where(known, table, 0), known], axis=1), decay)
+    return ratio(sums[:, : table.shape[1]], sums[:, table.shape[1] :])
 
 
 def trailing(table: Array, hours: float) -> Array:
@@ -135,13 +136,14 @@ class Horizon:
     @property
     def days(self) -> int:
         """How many days old the latest complete day is."""
-        return int(self.lags[-1])
+        return (self.lead_steps + self.slots - 1) // self.slots + 1
 
     def latest(self, table: Array) -> Array:
         """Each slot's value on the last day on which that slot was known."""
-        return np.where(
-            self.lags < self.days, shifted(table, self.days - 1), shifted(table, self.days)
-        )
+        result, late = shifted(table, self.days), -self.lead_steps % self.slots
+        if late:
+            result[:, :late] = shifted(table[:, :late], self.days - 1)
+        return result
 
     def recent(self, table: Array, half_life: float) -> Array:
         """Each slot's mean over the last days."""

@@ -107,8 +107,8 @@ def incoherent_sums(project: Project, grid_data: GridData, days: list[date]) -> 
     """Parents whose reconciled mean is not the sum of their children's."""
     return [
         offender
-        for on_day, era in grid_data.eras(days)
-        for offender in _incoherent_sums(project, on_day.tree.children, era)
+        for tree, era in grid_data.trees(days)
+        for offender in _incoherent_sums(project, tree.children, era)
     ]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import date
-from itertools import chain
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,11 @@ import pyarrow as pa
 
 from ec_assets.clock import to_stamps
 from ec_assets.errors import InputError
-from ec_assets.grid.joint.reconciliation import reconcile
+from ec_assets.grid.joint.pieces import Paths
 from ec_assets.grid.tree import suggestion
 from ec_assets.models.history import Array
-from ec_assets.pipeline.common.joint import PATHS, DayForecast, joint_inputs
+from ec_assets.pipeline.common.joint import PATHS, JointDay, reconciled, stored_joint_days
 from ec_assets.pipeline.common.runtime import Runtime
-from ec_assets.pipeline.common.tuning import day_chunks
 from ec_assets.project import Project
 from ec_assets.store.schemas import SCHEMAS
 
@@ -58,21 +57,24 @@ def scenario_rows(
     check_names("node", nodes, runtime.grid_data(days).tree.nodes)
     check_names("model", models, runtime.project.models)
     for model in models or list(runtime.project.models)[:1]:
-        chunks = day_chunks(runtime, days)
-        for inputs in chain.from_iterable(joint_inputs(runtime, p, model, c) for p, c in chunks):
-            tree, ranks = inputs.tree, inputs.ranks(max(count, PATHS))
-            for forecast in inputs.forecasts:
-                paths, _ = reconcile(tree, forecast.samples(ranks), forecast.mean, forecast.bounds)
-                for node in nodes or tree.nodes:
-                    yield _scenario_table(forecast, node, model, paths[tree.index[node], :, :count])
+        joint = stored_joint_days(runtime, [model], days)
+        for day, paths in reconciled(
+            runtime, joint, lambda _: partial(_chosen, nodes, count), max(count, PATHS)
+        ):
+            yield from (_scenario_table(day, node, own) for node, own in paths.items())
 
 
-def _scenario_table(forecast: DayForecast, node: str, model: str, paths: Array) -> pa.Table:
+def _chosen(nodes: list[str], count: int, piece: Paths, _: object) -> dict[str, Array]:
+    paths = dict(zip(piece.nodes, piece.paths[..., :count], strict=True))
+    return {node: paths[node] for node in nodes or paths if node in paths}
+
+
+def _scenario_table(forecast: JointDay, node: str, paths: Array) -> pa.Table:
     steps, count = paths.shape
     columns = {
         "date": forecast.day,
         "node": node,
-        "model": model,
+        "model": forecast.model,
         "scenario": np.repeat(np.arange(1, count + 1), steps),
         "timestamp": to_stamps(np.tile(forecast.grid.start, count)),
         "value": paths.T.ravel(),

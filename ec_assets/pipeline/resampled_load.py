@@ -1,5 +1,6 @@
 """The `load` table: every node on the project's steps, with flags."""
 
+from collections.abc import Iterator
 from dataclasses import fields
 from datetime import date
 from itertools import count
@@ -18,7 +19,7 @@ from ec_assets.grid.meters import meter_loads
 from ec_assets.grid.sums import FLAGS, NodeLoad, context_days, node_loads
 from ec_assets.grid.tree import Tree, unmetered
 from ec_assets.pipeline.common.conflicts import Conflicts, noting_conflicts
-from ec_assets.pipeline.common.outdated import CHUNK_DAYS, chunks, outdated_days
+from ec_assets.pipeline.common.outdated import outdated_days, runs_of
 from ec_assets.project import Project
 from ec_assets.sources.files import Progress, days_in, manifest, names_in
 from ec_assets.sources.meters import Meters
@@ -43,6 +44,14 @@ def reading_days(project: Project) -> tuple[date, date]:
 
 
 def build_topology(project: Project) -> Topology:
+    """Kept with the project for as long as its manifest stands, as a run asks dozens of times."""
+    version = project.store.note_bytes("raw/meters")
+    if project.memo.get("topology", (None,))[0] != version:
+        project.memo["topology"] = version, _topology(project)
+    return project.memo["topology"][1]
+
+
+def _topology(project: Project) -> Topology:
     last = reading_days(project)[1]
     files, config = manifest(project, "meters"), project.config
     meters = set(names_in(files))
@@ -105,7 +114,7 @@ def update_load(project: Project, progress: Progress) -> None:
             if after > last:
                 events = found
             elif known_by(found, moment) != known_by(events, moment):  # an event lasts
-                rest = chunks(days_between(after, last), CHUNK_DAYS)
+                rest = runs_of(days_between(after, last), len(tree.leaves))
                 events = _write_runs(project, topology, rest, found, conflicts, progress)
             store.write_note("events", {"events": _EVENTS.dump_python(events, mode="json")})
 
@@ -139,18 +148,20 @@ def _write_runs(
         loads = node_loads(topology, measured, events, first, grid)
         events = [event for event in events if event not in planned]
         conflicts |= meters.conflicts
-        _write_days(project, nodes, days, [loads[node] for node in nodes], grid, meters.end)
+        project.store.write_days(
+            "load", _by_day(nodes, days, [loads[n] for n in nodes], grid, meters.end)
+        )
+        del measured, loads  # before the next run's are made
     return events
 
 
-def _write_days(
-    project: Project,
+def _by_day(
     nodes: list[str],
     days: list[date],
     loads: list[NodeLoad],
     grid: Grid,
     end: int,
-) -> None:
+) -> Iterator[tuple[date, list[dict]]]:
     """`days` are the last ones of the grid."""
     edges = np.searchsorted(grid.row, np.arange(len(days) + 1) + grid.shape[0] - len(days))
     for row, day in enumerate(days):
@@ -167,4 +178,4 @@ def _write_days(
             "timestamp": grid.start[steps][step] * 10**6,
             "flag": repeated(FLAGS, rows["flag"]),
         }
-        project.store.write("load", day, [rows])
+        yield day, [rows]

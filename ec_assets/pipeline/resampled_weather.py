@@ -1,13 +1,14 @@
 """The `weather` and `site_weather` tables: all variables as known at each day's cutoff."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
 import pyarrow as pa
 
 from ec_assets import __version__
-from ec_assets.clock import Clock
+from ec_assets.clock import Clock, Grid
 from ec_assets.grid.weather_issues import UNSTAMPED, Chosen, choose_by_day
 from ec_assets.pipeline.common.conflicts import Conflicts, noting_conflicts
 from ec_assets.pipeline.common.outdated import outdated_days
@@ -43,7 +44,7 @@ def update_weather(project: Project) -> None:
                         continue
                     conflicts |= _conflicts(name, pieces, clock) | conflicts
                     series[name] = choose_by_day(joined(pieces), clock, span, name in measured)
-                _write_days(project, table, days, series)
+                project.store.write_days(table, _by_day(clock.grid(*span), days, series))
 
 
 def _conflicts(name: str, pieces: list[tuple[SourceFile, Series]], clock: Clock) -> Conflicts:
@@ -73,8 +74,9 @@ def _conflicts(name: str, pieces: list[tuple[SourceFile, Series]], clock: Clock)
     }
 
 
-def _write_days(project: Project, table: str, days: list[date], series: dict[str, Chosen]) -> None:
-    grid = project.clock.grid(days[0], days[-1])
+def _by_day(
+    grid: Grid, days: list[date], series: dict[str, Chosen]
+) -> Iterator[tuple[date, list[dict]]]:
     sites, variables = (
         pa.array([site_and_variable(name)[part] for name in series], pa.string()) for part in (0, 1)
     )
@@ -90,7 +92,7 @@ def _write_days(project: Project, table: str, days: list[date], series: dict[str
     ]
     value, issued, early, measured = np.reshape(layers, (-1, 4, len(grid.start))).swapaxes(0, 1)
     for row, day in enumerate(days):
-        steps = np.flatnonzero(grid.row == row)
+        steps = np.arange(*np.searchsorted(grid.row, [row, row + 1]))
         which, at = np.nonzero(np.isfinite(value[:, steps]))
         cells = which, steps[at]
         times = issued[cells].astype(np.int64)
@@ -105,4 +107,4 @@ def _write_days(project: Project, table: str, days: list[date], series: dict[str
             "earlier_value": early[cells],
             "measured": measured[cells],
         }
-        project.store.write(table, day, [columns] if len(which) else [])
+        yield day, [columns] if len(which) else []

@@ -1,12 +1,14 @@
 """The `scores` table."""
 
+from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from ec_assets.clock import Grid
 from ec_assets.evaluation import metrics
 from ec_assets.grid.tree import Tree
 from ec_assets.models.history import Array
@@ -15,11 +17,14 @@ from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.pipeline.resampled_load import build_tree
 from ec_assets.project import Project
 from ec_assets.sources.files import inputs_version
-from ec_assets.store.blocks import Blocks
-from ec_assets.store.partitions import read_partition
+from ec_assets.store.blocks import Blocks, read_blocks
+from ec_assets.store.files import concurrently
+from ec_assets.store.partitions import as_table, read_partition
+from ec_assets.store.schemas import SCHEMAS
 from ec_assets.store.steps import read_steps
 
 _INPUTS = ("load", "forecasts", "aggregates")
+_SKILL = ("node", "model", "method", "ql")
 
 
 def update_scores(runtime: Runtime) -> list[date]:
@@ -36,58 +41,104 @@ def update_scores(runtime: Runtime) -> list[date]:
         if day not in stored or scored.get(str(day)) != versions[str(day)]
     ]
     files = {table: store.files(table, outdated) for table in _INPUTS}
-    with_scores = []
-    for done, day in enumerate(outdated):
+    with_scores, thinned = [], store.note("thinned")
+
+    def score(day: date) -> list[date]:
+        batches = _score_stored(project, tree, day, {t: files[t].get(day, []) for t in _INPUTS})
+        with store.writing("scores", day) as add:
+            for batch in batches:
+                add(as_table("scores", day, batch).cast(SCHEMAS["scores"]))
+            if day in stored and str(day) in thinned:
+                add(_of_thinned_meters(project, day, files["forecasts"][day]))
+        return [day] if batches else []
+
+    for done, its_day in enumerate(concurrently(partial(score, day) for day in outdated)):
         runtime.progress("Scoring", done, len(outdated))
-        batches = _score_day(project, tree, day, {t: files[t].get(day, []) for t in _INPUTS})
-        store.write("scores", day, batches)
-        with_scores += [day] if batches else []
+        with_scores += its_day
     if outdated:
         store.write_note("scores", versions)
     store.write_note("scored", {"inputs": inputs_version(project, as_read=True)})  # for the sensor
     return with_scores
 
 
-def _score_day(project: Project, tree: Tree, day: date, files: dict[str, list[Path]]) -> list[dict]:
+def _of_thinned_meters(project: Project, day: date, forecasts: list[Path]) -> pa.Table:
+    """The scores of nodes whose forecasts are no longer stored. They stand as they were."""
+    earlier = read_partition(project.store.path("scores", day)).cast(SCHEMAS["scores"])
+    nodes = {
+        node
+        for path in forecasts
+        for node in read_partition(path, ["node"])["node"].unique().to_pylist()
+    }
+    return earlier.filter(~pc.field("node").isin(pa.array(nodes, pa.string())))
+
+
+def _score_stored(
+    project: Project, tree: Tree, day: date, files: dict[str, list[Path]]
+) -> list[dict]:
     grid = project.clock.grid(day)
-    if not files["load"] or not _is_over(files["load"][0], grid):
+    if not (scorer := Scorer.of(project, tree, day, files["load"])):
         return []
-    direct = Blocks.read(files["forecasts"], grid, ["node", "model", "weather"])
-    summed = Blocks.read(files["aggregates"], grid, ["node", "model", "method", "level"])
-    # A sum may draw on any node's forecast, so it gets the label that promises least.
-    pairs = zip(direct.labels["model"], direct.labels["weather"], strict=True)
-    weather = dict(sorted(pairs, key=lambda pair: LABELS.index(pair[1])))
-    summed.labels["weather"] = [weather.get(model, "none") for model in summed.labels["model"]]
-    levels = [f"L{tree.levels.get(node, 1)}" for node in direct.labels["node"]]
-    direct.labels.update(method=["direct"] * len(levels), level=levels)
-
-    nodes = sorted({*direct.labels["node"], *summed.labels["node"]})
-    measured = dict(
-        zip(nodes, read_steps(files["load"][0], grid, "node", nodes, ["value"])[0], strict=True)
-    )
-    batches = [_score(blocks, measured) for blocks in (direct, summed)]
-    first = batches[0]
-    rows = zip(first["node"], first["model"], first["ql"], strict=True)
-    of_qr = {node: ql for node, model, ql in rows if model == "qr" and ql > 0}
-    for batch in batches:
-        batch["skill"] = 1 - batch["ql"] / np.array([of_qr.get(n, np.nan) for n in batch["node"]])
-    return [batch for batch in batches if batch["node"]]
+    for blocks in read_blocks(files["forecasts"], grid, ["node", "model", "weather"]):
+        scorer.add_direct(blocks)
+    for blocks in read_blocks(files["aggregates"], grid, ["node", "model", "method", "level"]):
+        scorer.add_summed(blocks)
+    return scorer.rows()
 
 
-def _is_over(load: Path, grid: Grid) -> bool:
-    """Whether the readings reach the day's end; half a day would not score like a whole one."""
-    stamps = read_partition(load, ["timestamp"])["timestamp"].cast(pa.int64()).to_numpy()
-    return bool((stamps == grid.start[-1] * 10**6).any())
+class Scorer:
+    """One day's scores, gathered piece by piece."""
+
+    def __init__(self, tree: Tree, measured: dict[str, Array]) -> None:
+        self._tree, self._measured = tree, measured
+        self._batches: list[dict] = []
+        self._weather: dict[str, str] = {}
+
+    @classmethod
+    def of(cls, project: Project, tree: Tree, day: date, load: list[Path]) -> "Scorer | None":
+        """None until the readings reach the day's end; half a day would not score like a whole."""
+        grid = project.clock.grid(day)
+        if not load:
+            return None
+        stamps, values = read_steps(load[0], grid, "node", tree.nodes, ["timestamp", "value"])
+        measured = dict(zip(tree.nodes, values, strict=True))
+        return cls(tree, measured) if np.isfinite(stamps[:, -1]).any() else None
+
+    def add_direct(self, blocks: Blocks) -> None:
+        nodes, models, weather = (blocks.labels[name] for name in ("node", "model", "weather"))
+        # A sum may draw on any node's forecast, so it gets the label that promises least.
+        for model, label in set(zip(models, weather, strict=True)):
+            self._weather[model] = max(label, self._weather.get(model, label), key=LABELS.index)
+        levels = [f"L{self._tree.levels.get(node, 1)}" for node in nodes]
+        self._add(blocks, method=["direct"] * len(nodes), level=levels)
+
+    def add_summed(self, blocks: Blocks) -> None:
+        """After all direct ones."""
+        self._add(blocks, weather=[self._weather.get(m, "none") for m in blocks.labels["model"]])
+
+    def _add(self, blocks: Blocks, **labels: list[str]) -> None:
+        batch = _score(replace(blocks, labels=blocks.labels | labels), self._measured)
+        self._batches += [batch] if batch["node"] else []
+
+    def rows(self) -> list[dict]:
+        of_qr = {
+            node: ql
+            for batch in self._batches
+            for node, model, method, ql in zip(*map(batch.__getitem__, _SKILL), strict=True)
+            if (model, method) == ("qr", "direct") and ql > 0
+        }
+        return [
+            batch | {"skill": 1 - batch["ql"] / [of_qr.get(node, np.nan) for node in batch["node"]]}
+            for batch in self._batches
+        ]
 
 
 def _score(blocks: Blocks, measured: dict[str, Array]) -> dict:
-    outcome = np.array([measured[node] for node in blocks.labels["node"]]).reshape(
-        blocks.mean.shape
-    )
+    unknown = np.full(blocks.mean.shape[1], np.nan)
+    outcome = np.array([measured.get(node, unknown) for node in blocks.labels["node"]])
     steps = np.isfinite(outcome).sum(axis=1)
     kept = np.flatnonzero(steps)
     labels = {name: [values[at] for at in kept] for name, values in blocks.labels.items()}
-    outcome, quantiles = outcome[kept], blocks.quantiles[kept]
+    outcome, quantiles = outcome[kept], np.ascontiguousarray(blocks.quantiles[kept])
     rounded = outcome.astype(np.float32)  # as the quantiles are, so that equal values tie
     return labels | {
         "ql": metrics.quantile_loss(quantiles, outcome),

@@ -20,7 +20,7 @@ Kind = Literal["meters", "weather"]
 KINDS: tuple[Kind, ...] = ("meters", "weather")
 Options = MeterOptions | WeatherOptions
 
-_RESULTS = ("store", "store.old-*", "warehouse.*", "report.html")
+_RESULTS = ("store", "store.old-*", "warehouse.*", "report.html", "backtest.html")
 _OWN = (*_RESULTS, "weather_archive", "database_archive", "ec.toml")
 
 
@@ -79,13 +79,13 @@ def _matches(project: Project, pattern: str) -> list[Path]:
 def versions(project: Project, kind: Kind) -> dict[Path, tuple[str, Options]]:
     """For each file, a key that changes if it has to be read again, and its settings."""
     return {
-        path: (digest(path.name, stamp(path), repr(options), _reader_code()), options)
+        path: (digest(path.name, stamp(path), repr(options), reader_code()), options)
         for path, options in find_files(project, kind).items()
     }
 
 
 @cache
-def _reader_code() -> str:
+def reader_code() -> str:
     """Another reader may find something else in the same file."""
     modules = sorted(Path(reader.__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(module.read_bytes() for module in modules)).hexdigest()

@@ -3,6 +3,9 @@
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import lru_cache
+from itertools import chain, groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +18,18 @@ from ec_assets.reader.readings import Flow
 from ec_assets.sources.discovery import KINDS, Kind, versions
 from ec_assets.store.copies import BLOCK, Series, read_copy
 from ec_assets.store.files import digest
+from ec_assets.store.partitions import parse_note
 
 Progress = Callable[[str, int, int], None]  # what, done, of how many
+
+
+@dataclass(frozen=True)
+class Extent:
+    """The first bytes of a file, which its copies hold, and how they were read."""
+
+    size: int
+    checksum: int
+    settings: str
 
 
 @dataclass(frozen=True)
@@ -39,11 +52,23 @@ class SourceFile:
     unless_parent: dict[str, str] = field(default_factory=dict)  # warnings, by the meter's name
     issued: list[str] = field(default_factory=list)  # weather that has values with an issue time
     unstamped: list[str] = field(default_factory=list)  # and weather that has some without
+    # Of a file that has been read in parts: each block's copy and row group, and the bytes read.
+    places: list[tuple[str, int]] = field(default_factory=list)
+    extent: Extent | None = None
     as_read: "SourceFile | None" = None  # before it was revised in the light of the other files
 
     @property
     def original(self) -> "SourceFile":
         return self.as_read or self
+
+    @property
+    def row_groups(self) -> list[tuple[str, int]]:
+        """For each block as read, the copy and the row group that hold it."""
+        return self.places or [(str(self.copy), at) for at in range(len(self.original.blocks))]
+
+    @property
+    def copies(self) -> set[str]:
+        return {self.copy, *(name for name, _ in self.places)} if self.copy else set()
 
     def revised(self, **changes: Any) -> "SourceFile":
         return replace(self, as_read=self.original, **changes)
@@ -60,7 +85,13 @@ MANIFEST = TypeAdapter(list[SourceFile])
 
 def manifest(project: Project, kind: Kind) -> list[SourceFile]:
     """The files as last read, from earliest to latest: by modification time, then by path."""
-    return MANIFEST.validate_python(project.store.note(f"raw/{kind}").get("files", []))
+    return list(_parsed(project.store.note_bytes(f"raw/{kind}")))
+
+
+@lru_cache(4)
+def _parsed(note: bytes) -> list[SourceFile]:
+    """A run asks dozens of times, and a year of daily files of a large grid is megabytes."""
+    return MANIFEST.validate_python(parse_note(note).get("files", []))
 
 
 def inputs_version(project: Project, as_read: bool = False) -> str:
@@ -99,18 +130,23 @@ def read_series(
     project: Project, kind: Kind, files: list[SourceFile], first: date, last: date
 ) -> dict[str, list[tuple[SourceFile, Series]]]:
     """Each name's series in the blocks around these days, in pieces, earliest file first."""
-    start = project.clock.grid(first - DAY, last + DAY).start
-    wanted = range(start[0] // BLOCK, start[-1] // BLOCK + 1)
     found: dict[str, list[tuple[SourceFile, Series]]] = {}
-    for file in files:
-        for name, piece in read_blocks(copies_folder(project, kind), file, wanted):
-            found.setdefault(name, []).append((file, piece))
+    for file, name, piece in read_pieces(project, kind, files, first, last):
+        found.setdefault(name, []).append((file, piece))
     return found
+
+
+def read_pieces(
+    project: Project, kind: Kind, files: list[SourceFile], first: date, last: date
+) -> Iterator[tuple[SourceFile, str, Series]]:
+    start = project.clock.grid(first - DAY, last + DAY).start
+    wanted, folder = range(start[0] // BLOCK, start[-1] // BLOCK + 1), copies_folder(project, kind)
+    return ((file, *one) for file in files for one in read_blocks(folder, file, wanted))
 
 
 def joined(pieces: list[tuple[SourceFile, Series]]) -> Series:
     """One after the other, so not in the order of time."""
-    return Series._make(map(np.concatenate, zip(*(piece for _, piece in pieces), strict=True)))
+    return Series.joined(piece for _, piece in pieces)
 
 
 def read_blocks(
@@ -120,8 +156,11 @@ def read_blocks(
     blocks = {block for block, _ in file.blocks if block in wanted}
     if not (blocks and file.span):
         return
-    groups = [group for group, (block, _) in enumerate(file.original.blocks) if block in blocks]
-    for number, piece in read_copy(folder / str(file.copy), groups):
+    places = zip(file.original.blocks, file.row_groups, strict=True)
+    copies = groupby((place for (block, _), place in places if block in blocks), itemgetter(0))
+    for number, piece in chain.from_iterable(
+        read_copy(folder / name, [group for _, group in groups]) for name, groups in copies
+    ):
         # Only what lies in the future is left out of a block that is otherwise in use.
         if count := np.searchsorted(piece.time, file.span[1], side="right"):
             yield file.names[number], Series._make(column[:count] for column in piece)

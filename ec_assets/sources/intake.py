@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +17,10 @@ from ec_assets.reader import read_meters, read_weather
 from ec_assets.reader.options import MeterOptions
 from ec_assets.reader.readings import Flow, MeterFile
 from ec_assets.reader.weather.sites import series_name
-from ec_assets.sources.discovery import Kind, Options, versions
+from ec_assets.sources.discovery import Kind, Options, reader_code, versions
 from ec_assets.sources.fetch import never_fetched
 from ec_assets.sources.files import MANIFEST, Progress, SourceFile, copies_folder
+from ec_assets.sources.growing import Parsed, read_in_parts
 from ec_assets.sources.names import KeptNames, heeding_parents, keeping, why_kept, with_stored_names
 from ec_assets.sources.netting import warn_of_missing_directions
 from ec_assets.sources.strays import leave_out_strays
@@ -44,7 +46,7 @@ def update_sources(project: Project, kind: Kind, progress: Progress) -> list[Sou
     note["files"] = MANIFEST.dump_python(files, mode="json", exclude_defaults=True)
     if note != before:
         project.store.write_note(f"raw/{kind}", note)
-    in_use = {file.copy for file in files}
+    in_use = {name for file in files for name in file.copies}
     for copy in copies_folder(project, kind).glob("*.parquet"):
         if copy.name not in in_use:
             copy.unlink()
@@ -73,7 +75,9 @@ def _read_changed(
 ) -> Iterator[SourceFile]:
     """Every file there is. One that cannot be read keeps its earlier readings."""
     folder, current = copies_folder(project, kind), versions(project, kind)
-    intact = {file.path: file for file in known if not file.copy or (folder / file.copy).exists()}
+    intact = {
+        file.path: file for file in known if all((folder / name).exists() for name in file.copies)
+    }
     named = project.config.named_nodes
     for done, (path, (version, options)) in enumerate(current.items()):
         name = str(
@@ -83,16 +87,21 @@ def _read_changed(
         if file.seen != version or file.error or named.intersection(file.spare) != set(file.kept):
             progress(f"Reading {kind}", done, len(current))
             try:
-                file = _read(path, options, project, folder, SourceFile(name, version))
+                new = SourceFile(name, version, modified=path.stat().st_mtime_ns)
+                parse, keep = partial(_parse, new, options, project), partial(_keep, folder)
+                if isinstance(options, MeterOptions):
+                    file = read_in_parts(
+                        path, file, digest(repr(options), reader_code()), folder, parse, keep
+                    )
+                else:
+                    file = keep(*parse(path), None)
             except InputError as error:
                 file = replace(file, seen=version, error=str(error))
         yield file
 
 
-def _read(
-    path: Path, options: Options, project: Project, folder: Path, file: SourceFile
-) -> SourceFile:
-    file, clock = replace(file, modified=path.stat().st_mtime_ns), project.clock
+def _parse(file: SourceFile, options: Options, project: Project, path: Path) -> Parsed:
+    clock = project.clock
     if isinstance(options, MeterOptions):
         meters = read_meters(path, options, clock.timezone, clock.step_seconds)
         spare = meters.spare
@@ -114,17 +123,24 @@ def _read(
             issued=[name for name in series if stamped[name].any()],
             unstamped=[name for name in series if not stamped[name].all()],
         )
+    warnings = list(dict.fromkeys([*findings.warnings, *file.unless_parent.values()]))
+    return replace(file, names=list(series), warnings=warnings), series
+
+
+def _keep(
+    folder: Path, file: SourceFile, series: dict[str, Series], earlier: SourceFile | None
+) -> SourceFile:
+    """Write the copy. The blocks of `earlier` before these readings stay where they are."""
     times = [int(time) for one in series.values() if len(one.time) for time in one.time[[0, -1]]]
-    copy = f"{digest(file.path, file.seen, *file.kept)}.parquet"
+    copy = f"{digest(file.path, file.seen, *file.kept, earlier and earlier.copy)}.parquet"
     blocks = write_copy(folder / copy, series, times)
-    return replace(
-        file,
-        copy=copy,
-        names=list(series),
-        blocks=[(n, digest(one, file.flows)) for n, one in blocks] if file.flows else blocks,
-        span=(min(times), max(times)) if times else None,
-        warnings=list(dict.fromkeys([*findings.warnings, *file.unless_parent.values()])),
-    )
+    blocks = [(n, digest(one, file.flows)) for n, one in blocks] if file.flows else blocks
+    if earlier and earlier.span:
+        count = sum(block < blocks[0][0] for block, _ in earlier.blocks)
+        places = earlier.row_groups[:count] + [(copy, group) for group in range(len(blocks))]
+        file, blocks = replace(file, places=places), earlier.blocks[:count] + blocks
+        times.append(earlier.span[0])
+    return replace(file, copy=copy, blocks=blocks, span=(min(times), max(times)) if times else None)
 
 
 def _flows(file: MeterFile) -> Iterator[tuple[str, Flow]]:

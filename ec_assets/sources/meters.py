@@ -12,9 +12,10 @@ from ec_assets.grid.resample import resample_load
 from ec_assets.project import Project
 from ec_assets.reader.merge import merge_readings
 from ec_assets.reader.readings import Readings
-from ec_assets.sources.files import SourceFile, read_series
+from ec_assets.sources.files import SourceFile, read_pieces
 from ec_assets.sources.netting import AWAITED_DAYS, net, netted_meters
 from ec_assets.store.copies import Series
+from ec_assets.store.spool import Spool
 
 Pieces = list[tuple[SourceFile, Series]]
 Steps = tuple[NDArray[np.float64], NDArray[np.int16]]  # as `resample_load` gives them
@@ -29,15 +30,26 @@ class Meters:
         self._netted = netted_meters(files)
         since = first - (AWAITED_DAYS + 1) * DAY if self._netted else first
         self._longer_grid = project.clock.grid(since, last)
-        self.series = read_series(project, "meters", files, since, last + DAY)
         self.conflicts: dict[tuple[str | None, ...], str] = {}
         # Steps after the project's last reading are no gaps yet.
-        ends = (piece.second_time[-1] for pieces in self.series.values() for _, piece in pieces)
-        self.end = max([*ends, *(file.span[1] for file in files if file.span)])
+        self.end = max(file.span[1] for file in files if file.span)
+        self._spool = Spool(project.store.folder)
+        self._places: dict[str, list[tuple[SourceFile, int, int]]] = {}
+        for file, name, piece in read_pieces(project, "meters", files, since, last + DAY):
+            place = self._spool.put_rows(np.array([*piece[:2], piece.value.view(np.int64)]))
+            self._places.setdefault(name, []).append((file, place, len(piece.time)))
+            self.end = max(self.end, int(piece.second_time[-1]))
+
+    def _pieces(self, meter: str) -> Pieces:
+        pieces = []
+        for file, place, count in self._places.get(meter, []):
+            self._spool.get_row(place, 0, columns := np.empty((3, count), np.int64))
+            pieces.append((file, Series(columns[0], columns[1], columns[2].view(np.float64))))
+        return pieces
 
     def on_grid(self, meter: str) -> Steps:
-        """In the project's unit. A meter's readings are let go once they have been asked for."""
-        pieces = self.series.pop(meter, [])
+        """In the project's unit."""
+        pieces = self._pieces(meter)
         if meter in self._netted:
             kw, overhang = self._net(meter, pieces)
         else:

@@ -1,6 +1,6 @@
 """Distributions over a day as arrays. In a partition, each is a block of one row a step."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,11 @@ import pyarrow as pa
 from ec_assets.clock import Grid
 from ec_assets.models.base import QUANTILE_COLUMNS
 from ec_assets.models.history import Array
-from ec_assets.store.partitions import read_partition, repeated
+from ec_assets.store.partitions import open_partition, read_partition, repeated
+from ec_assets.store.precision import COARSEST
+from ec_assets.store.schemas import SCHEMAS
+
+MANY_BLOCKS = 100
 
 
 @dataclass(frozen=True)
@@ -21,34 +25,91 @@ class Blocks:
     quantiles: Array  # (blocks, steps, 99)
 
     def columns(self, grid: Grid) -> dict[str, Any]:
-        by_level = np.ascontiguousarray(self.quantiles.reshape(-1, 99).T, np.float32)
+        blocks = self.at(self._order()) if len(self.mean) > MANY_BLOCKS else self
+        by_level = np.ascontiguousarray(blocks.quantiles.reshape(-1, 99).T, np.float32)
         return {
-            **step_labels(self.labels, grid),
-            "mean": self.mean.ravel(),
+            **step_labels(blocks.labels, grid),
+            "mean": blocks.mean.ravel(),
             **dict(zip(QUANTILE_COLUMNS, map(pa.array, by_level), strict=True)),
         }
 
+    def _order(self) -> list[int]:
+        """Neighbours with the same digits and size compress to two thirds."""
+        width = (self.quantiles[..., 94] - self.quantiles[..., 4]).min(axis=1)
+        digits = np.floor(np.log10(np.maximum(COARSEST * width, 1e-30)))
+        return np.lexsort((np.abs(self.mean).max(axis=1), digits)).tolist()
+
+    def at(self, positions: list[int]) -> "Blocks":
+        labels = {name: [values[at] for at in positions] for name, values in self.labels.items()}
+        return Blocks(labels, self.mean[positions], self.quantiles[positions])
+
     @classmethod
     def read(cls, paths: Iterable[Path], grid: Grid, labels: list[str]) -> "Blocks":
-        steps, columns = len(grid.start), [*labels, "mean", *QUANTILE_COLUMNS]
+        columns = [*labels, "mean", *QUANTILE_COLUMNS]
         tables = [read_partition(path, columns) for path in paths]
-        if not any(table.num_rows for table in tables):
-            return cls(
-                {name: [] for name in labels}, np.empty((0, steps)), np.empty((0, steps, 99))
-            )
-        table = pa.concat_tables(tables)
-        firsts = np.arange(0, table.num_rows, steps)
+        empty = SCHEMAS["forecasts"].empty_table()
+        return cls.of(pa.concat_tables(tables or [empty]), len(grid.start), labels)
+
+    def positions(self, *names: str) -> dict[tuple[str, ...], int]:
+        keys = zip(*(self.labels[name] for name in names), strict=True)
+        return {key: position for position, key in enumerate(keys)}
+
+    @classmethod
+    def of(cls, table: pa.Table, steps: int, labels: list[str]) -> "Blocks":
         by_level = np.stack([table[column].to_numpy() for column in QUANTILE_COLUMNS])
         return cls(
-            labels={name: table[name].take(firsts).to_pylist() for name in labels},
+            labels=_labels(table, steps, labels),
             mean=table["mean"].to_numpy().reshape(-1, steps),
             quantiles=np.ascontiguousarray(by_level.T).reshape(-1, steps, 99),
         )
 
-    def positions(self, *names: str) -> dict[tuple[str, ...], int]:
-        """Each block's position, by these labels."""
-        keys = zip(*(self.labels[name] for name in names), strict=True)
-        return {key: position for position, key in enumerate(keys)}
+
+def read_blocks(paths: Iterable[Path], grid: Grid, labels: list[str]) -> Iterator[Blocks]:
+    """All of these partitions, a piece at a time."""
+    steps, columns = len(grid.start), [*labels, "mean", *QUANTILE_COLUMNS]
+    for path in paths:
+        with open_partition(path) as file:
+            for group in range(file.num_row_groups):
+                if (table := file.read_row_group(group, columns, use_threads=False)).num_rows:
+                    yield Blocks.of(table, steps, labels)
+
+
+class StoredBlocks:
+    """A partition's blocks by node and model. Only the row groups that are asked for are read."""
+
+    def __init__(self, path: Path, grid: Grid, labels: list[str]) -> None:
+        self._path, self._steps, self._labels = path, len(grid.start), labels
+        self.places: dict[tuple[str, str], tuple[int, int]] = {}  # the row group, and the block
+        if path.exists():
+            with open_partition(path) as file:
+                for group in range(file.num_row_groups):
+                    keys = file.read_row_group(group, ["node", "model"], use_threads=False)
+                    pairs = zip(
+                        *_labels(keys, self._steps, ["node", "model"]).values(), strict=True
+                    )
+                    self.places |= {pair: (group, at) for at, pair in enumerate(pairs)}
+
+    def read(self, nodes: list[str], model: str) -> Blocks:
+        places = [self.places[node, model] for node in nodes]
+        mean = np.empty((len(nodes), self._steps))
+        quantiles = np.empty((*mean.shape, 99), np.float32)
+        labels = {name: [""] * len(nodes) for name in self._labels}
+        columns = [*self._labels, "mean", *QUANTILE_COLUMNS]
+        with open_partition(self._path) as file:
+            for group in sorted({group for group, _ in places}):
+                found = Blocks.of(file.read_row_group(group, columns), self._steps, self._labels)
+                for to, (_, at) in (
+                    (k, place) for k, place in enumerate(places) if place[0] == group
+                ):
+                    mean[to], quantiles[to] = found.mean[at], found.quantiles[at]
+                    for name in labels:
+                        labels[name][to] = found.labels[name][at]
+        return Blocks(labels, mean, quantiles)
+
+
+def _labels(table: pa.Table, steps: int, names: list[str]) -> dict[str, list[str]]:
+    firsts = np.arange(0, table.num_rows, steps)
+    return {name: table[name].take(firsts).to_pylist() for name in names}
 
 
 def step_labels(labels: dict[str, list[str]], grid: Grid) -> dict[str, Any]:

@@ -5,7 +5,7 @@ a meter's interval, or the issue time of a weather value.
 """
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -26,6 +26,14 @@ class Series(NamedTuple):
     second_time: NDArray[np.int64]
     value: NDArray[np.float64]
 
+    def between(self, begin: float, end: float) -> "Series":
+        rows = slice(*np.searchsorted(self.time, [begin, end]))
+        return Series._make(column[rows] for column in self)
+
+    @classmethod
+    def joined(cls, pieces: Iterable["Series"]) -> "Series":
+        return cls._make(map(np.concatenate, zip(*pieces, strict=True)))
+
 
 _COPY = pa.schema(
     {"series": pa.int32(), "time": pa.int64(), "second_time": pa.int64(), "value": pa.float64()}
@@ -40,7 +48,9 @@ def write_copy(path: Path, series: Mapping[str, Series], times: list[int]) -> li
     blocks = []
     with (
         replacing(path) as aside,
-        pq.ParquetWriter(aside, _COPY, use_dictionary=False, column_encoding=encoding) as writer,
+        pq.ParquetWriter(
+            aside, _COPY, compression="zstd", use_dictionary=False, column_encoding=encoding
+        ) as writer,
     ):
         for block in np.flatnonzero(np.diff(edges).any(axis=0)) if series else ():
             begin, end = edges[:, block], edges[:, block + 1]
@@ -57,13 +67,13 @@ def write_copy(path: Path, series: Mapping[str, Series], times: list[int]) -> li
 
 def read_copy(path: Path, groups: list[int]) -> Iterator[tuple[int, Series]]:
     """The pieces in these row groups, each with the number of its series."""
-    try:
-        with pq.ParquetFile(path) as copy:
-            tables = [copy.read_row_group(group) for group in groups]
-    except (pa.ArrowException, OSError):
-        path.unlink(missing_ok=True)
-        raise InputError(f"{path} was damaged. Run again, and it is read anew.") from None
-    for table in tables:
+    for group in groups:
+        try:
+            with pq.ParquetFile(path) as copy:
+                table = copy.read_row_group(group)
+        except (pa.ArrowException, OSError):
+            path.unlink(missing_ok=True)
+            raise InputError(f"{path} was damaged. Run again, and it is read anew.") from None
         number, *columns = (column.to_numpy() for column in table.columns)
         edges = np.flatnonzero(np.diff(number, prepend=-1, append=-1))
         for begin, end in pairwise(edges):

@@ -1,24 +1,32 @@
 """Files that appear whole or not at all."""
 
+import filecmp
 import hashlib
 import json
 import logging
 import os
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
+from typing import TypeVar
 
 UNFINISHED = ".unfinished"
+THREADS = 4
+Result = TypeVar("Result")
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, unless_same: bool = False) -> Iterator[Path]:
     """A path to write to, which takes the place of `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     aside = path.with_name(f".{path.name}.{os.getpid()}{UNFINISHED}")
     try:
         yield aside
+        if unless_same and path.exists() and _same(aside, path):
+            return
         with aside.open("rb+") as file:
             os.fsync(file.fileno())
         aside.replace(path)
@@ -26,9 +34,25 @@ def replacing(path: Path) -> Iterator[Path]:
         aside.unlink(missing_ok=True)
 
 
+def _same(first: Path, second: Path) -> bool:
+    filecmp.clear_cache()  # it goes by sizes and times
+    return filecmp.cmp(first, second, shallow=False)
+
+
 def write_bytes(path: Path, content: bytes) -> None:
     with replacing(path) as aside:
         aside.write_bytes(content)
+
+
+def concurrently(jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+    """Results in order. Most of a small file's time goes by waiting for the disk."""
+    with ThreadPoolExecutor(THREADS) as threads:
+        pending: deque[Future[Result]] = deque()
+        for job in jobs:
+            pending.append(threads.submit(job))
+            if len(pending) >= THREADS:
+                yield pending.popleft().result()
+        yield from (one.result() for one in pending)
 
 
 def set_aside(path: Path, reason: str) -> None:

@@ -1,12 +1,17 @@
 """A cache of model fits. A fit's key covers all that it depends on, so none can be out of date."""
 
 import hashlib
+import io
+import os
 import time
-import zipfile
-from dataclasses import dataclass
+import zlib
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, fields
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
+from tokenize import TokenError
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +23,7 @@ from ec_assets.models.history import History
 from ec_assets.store.files import replacing
 
 KEEP_DAYS = 3  # since a fit was last used
+_CHECKSUM = "_checksum"
 
 
 class Tuning(NamedTuple):
@@ -35,48 +41,76 @@ def _model_code() -> bytes:
 
 
 def fit_key(model: Model, history: History) -> str:
-    content = hashlib.sha256(_model_code())
-    content.update(
-        repr(
-            (model, history.day, history.cutoff_slot, list(history.weather), history.rescaled)
-        ).encode()
-    )
-    content.update(repr({name: list(at) for name, at in history.sites.items()}).encode())
-    calendar = history.holiday_share, history.occasion, history.day_off, history.closed_share
-    sites = [table for at in history.sites.values() for one in at.values() for table in one]
-    weather = *history.weather.values(), *history.measured.values(), *history.is_forecast.values()
-    for array in history.load, *calendar, *weather, *(t for t in sites if t is not None):
-        content.update(np.ascontiguousarray(array).data)
+    """Of a history as measured: what the review makes of it depends on nothing else."""
+    content = hashlib.sha256(_model_code() + repr(model).encode())
+
+    def add(value: object) -> None:
+        if isinstance(value, np.ndarray):
+            content.update(np.ascontiguousarray(value).data)
+        elif isinstance(value, Mapping | tuple):
+            for part in value.items() if isinstance(value, Mapping) else value:
+                add(part)
+        else:
+            content.update(repr(value).encode())
+
+    add(tuple(getattr(history, field.name) for field in fields(history)))
     return content.hexdigest()[:32]
+
+
+@lru_cache
+def _layout(header: bytes) -> np.dtype:
+    """Parsing a header costs more than reading the rest, and most fits have the same."""
+    file = io.BytesIO(header)
+    np.lib.format.read_magic(file)
+    return np.lib.format.read_array_header_1_0(file)[2]
 
 
 @dataclass(frozen=True)
 class FitCache:
+    """Each fit is one record with a field for each array, which reads far faster than a ZIP."""
+
     folder: Path
 
     def _path(self, key: str) -> Path:
-        return self.folder / f"{key}.npz"
+        return self.folder / f"{key}.npy"
 
     def renew(self, key: str) -> bool:
         """Whether the fit is there; if so, it is kept for longer."""
-        if found := zipfile.is_zipfile(self._path(key)):
-            self._path(key).touch()
-        return found
+        try:
+            os.utime(self._path(key))
+        except FileNotFoundError:
+            return False
+        return True
 
     def write(self, key: str, fit: Fit) -> None:
+        arrays = [(name, array.dtype, array.shape) for name, array in fit.items()]
+        record = np.zeros((), [*arrays, (_CHECKSUM, np.uint32)])
+        for name, array in fit.items():
+            record[name] = array
+        record[_CHECKSUM] = zlib.crc32(record.reshape(1).view(np.uint8).data)
         with replacing(self._path(key)) as aside, aside.open("wb") as file:
-            np.savez(file, allow_pickle=False, **fit)
+            np.save(file, record, allow_pickle=False)
 
-    def read(self, key: str, *names: str) -> Fit:
-        """The whole fit, or those of the named arrays that it has."""
-        try:
-            with np.load(self._path(key)) as arrays:
-                return {name: arrays[name] for name in arrays if not names or name in names}
-        except (zipfile.BadZipFile, ValueError, EOFError):
-            self._path(key).unlink()
-            raise InputError(f"{self._path(key)} was damaged. Run again to refit it.") from None
+    def read(self, key: str) -> Fit:
+        content = bytearray(self._path(key).read_bytes())
+        with suppress(ValueError, SyntaxError, TokenError, IndexError):
+            start = content.index(b"\n", 10) + 1
+            record = np.frombuffer(content, _layout(bytes(content[:start])), offset=start)
+            checksum, record[_CHECKSUM] = int(record[_CHECKSUM][0]), 0
+            if checksum == zlib.crc32(memoryview(content)[start:]):
+                wanted = [name for name in record.dtype.names or () if name != _CHECKSUM]
+                return {name: record[name][0, ...].copy() for name in wanted}
+        self._path(key).unlink()
+        raise InputError(f"{self._path(key)} was damaged. Run again to refit it.")
+
+    def keys(self) -> set[str]:
+        return {path.stem for path in self.folder.glob("*.npy")}
+
+    def remove(self, keys: Iterable[str]) -> None:
+        for key in keys:
+            self._path(key).unlink(missing_ok=True)
 
     def prune(self) -> None:
-        for path in self.folder.glob("*.npz"):
-            if path.stat().st_mtime < time.time() - KEEP_DAYS * 86400:
-                path.unlink()
+        for entry in os.scandir(self.folder) if self.folder.is_dir() else ():
+            if entry.stat().st_mtime < time.time() - KEEP_DAYS * 86400:
+                Path(entry).unlink()

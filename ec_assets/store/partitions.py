@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
+from functools import cache, partial
 from itertools import chain
 from operator import attrgetter
 from pathlib import Path
@@ -20,10 +21,11 @@ import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from ec_assets.errors import InputError
-from ec_assets.store.files import UNFINISHED, set_aside, stamp, write_bytes
-from ec_assets.store.schemas import SCHEMAS, VIEWS
+from ec_assets.store.files import UNFINISHED, concurrently, replacing, set_aside, stamp, write_bytes
+from ec_assets.store.schemas import ROUNDED, SCHEMAS, VIEWS
 
 FORMAT_VERSION = 1
+GROUP_ROWS = 4_700
 _PARTITION = re.compile(r"\d{4}-\d\d-\d\d(\.[a-z0-9]+)?\.parquet$")
 
 
@@ -100,10 +102,13 @@ class Store:
 
     def note(self, name: str) -> dict[str, Any]:
         """A JSON note; empty if it is missing or damaged, so that the work is done again."""
+        return parse_note(self.note_bytes(name))
+
+    def note_bytes(self, name: str) -> bytes:
         try:
-            return json.loads((self.folder / f"{name}.json").read_bytes())
-        except (FileNotFoundError, ValueError):
-            return {}
+            return (self.folder / f"{name}.json").read_bytes()
+        except FileNotFoundError:
+            return b""
 
     def write_note(self, name: str, content: Mapping[str, object]) -> None:
         write_bytes(self.folder / f"{name}.json", json.dumps(content).encode())
@@ -140,24 +145,52 @@ class Store:
     def write(
         self, table: str, day: date, rows: Iterable[Mapping[str, Any]], part: str | None = None
     ) -> None:
-        """Replace a partition by batches of columns. An unchanged file is left as it is."""
-        batches = [_batch(SCHEMAS[table], day, columns) for columns in rows]
-        content = pa.concat_tables(batches) if batches else SCHEMAS[table].empty_table()
-        repetitive = [
-            field.name for field in content.schema if not pa.types.is_floating(field.type)
-        ]
-        buffer = pa.BufferOutputStream()
-        pq.write_table(
-            content, buffer, use_dictionary=repetitive, write_statistics=False, store_schema=False
-        )
-        path, encoded = self.path(table, day, part), buffer.getvalue().to_pybytes()
-        if not path.exists() or path.read_bytes() != encoded:
-            write_bytes(path, encoded)
+        """Replace a partition by batches of columns."""
+        with self.writing(table, day, part) as add:
+            for columns in rows:
+                add(columns)
 
-    def write_rows(self, table: str, day: date, rows: Sequence[tuple]) -> None:
-        """Replace a partition by rows in the table's order, without the date."""
-        columns = zip(SCHEMAS[table].names[1:], map(list, zip(*rows, strict=True)), strict=True)
-        self.write(table, day, [dict(columns)] if rows else [])
+    def write_days(
+        self, table: str, days: Iterable[tuple[date, Iterable[Mapping[str, Any]]]]
+    ) -> None:
+        for _ in concurrently(partial(self.write, table, day, rows) for day, rows in days):
+            pass
+
+    @contextmanager
+    def writing(
+        self, table: str, day: date, part: str | None = None, keep_empty: bool = True
+    ) -> Iterator[Callable[[Mapping[str, Any] | pa.Table], None]]:
+        """The same, batch by batch. An unchanged file is left as it is."""
+        path, schema = self.path(table, day, part), SCHEMAS[table]
+        pending: list[pa.Table] = []
+        writer: pq.ParquetWriter | None = None
+
+        def flush() -> None:
+            nonlocal writer
+            content = pa.concat_tables(pending or [schema.empty_table()])
+            if writer is None:
+                aside = stack.enter_context(replacing(path, unless_same=True))
+                writer = stack.enter_context(_writer(aside, table, content.schema))
+            writer.write_table(content, row_group_size=_group_rows(content))
+            pending.clear()
+
+        def add(rows: Mapping[str, Any] | pa.Table) -> None:
+            pending.append(rows if isinstance(rows, pa.Table) else as_table(table, day, rows))
+            if sum(one.num_rows for one in pending) >= GROUP_ROWS:
+                flush()
+
+        with ExitStack() as stack:
+            yield add
+            if pending or (keep_empty and writer is None):
+                flush()
+        if writer is None:
+            path.unlink(missing_ok=True)
+
+    def write_rows(self, table: str, days: Mapping[date, Sequence[tuple]]) -> None:
+        """Replace partitions by rows in the table's order, without the date."""
+        self.write_days(
+            table, ((day, [as_columns(table, rows)] if rows else []) for day, rows in days.items())
+        )
 
     @contextmanager
     def connect(self, days: list[date], *tables: str) -> Iterator[duckdb.DuckDBPyConnection]:
@@ -177,6 +210,34 @@ class Store:
             yield db
 
 
+def parse_note(content: bytes) -> dict[str, Any]:
+    try:
+        return json.loads(content)
+    except ValueError:
+        return {}
+
+
+def _group_rows(content: pa.Table) -> int | None:
+    """A few dozen nodes' quantiles have so few distinct values that each takes about a byte."""
+    if "q50" not in content.schema.names or content.num_rows < 2 * GROUP_ROWS:
+        return None
+    stamps = content["timestamp"].cast(pa.int64()).to_numpy()
+    starts = np.flatnonzero(np.diff(stamps) <= 0) + 1  # no group may split a node's steps
+    return int(starts[0]) * (GROUP_ROWS // int(starts[0])) if len(starts) else None
+
+
+def _writer(path: Path, table: str, schema: pa.Schema) -> pq.ParquetWriter:
+    varied = [f.name for f in schema if f.type == pa.float64() and table not in ROUNDED]
+    return pq.ParquetWriter(
+        path,
+        schema,
+        compression="zstd",
+        use_dictionary=[name for name in schema.names if name not in varied],
+        write_statistics=False,
+        store_schema=False,
+    )
+
+
 @contextmanager
 def naming_damage(paths: Iterable[Path]) -> Iterator[None]:
     """If DuckDB fails because one of these partitions is damaged, say which."""
@@ -190,14 +251,26 @@ def naming_damage(paths: Iterable[Path]) -> Iterator[None]:
 
 def read_partition(path: Path, columns: list[str] | None = None) -> pa.Table:
     """One stored file, with its text columns as dictionaries."""
-    text = [field.name for field in SCHEMAS[path.parent.name] if field.type == pa.string()]
+    with open_partition(path) as file:
+        return file.read(columns, use_threads=False)
+
+
+@contextmanager
+def open_partition(path: Path) -> Iterator[pq.ParquetFile]:
     try:
-        with pq.ParquetFile(path, read_dictionary=text) as file:
-            return file.read(columns, use_threads=False)
+        with pq.ParquetFile(
+            path, read_dictionary=_text_columns(path.parent.name), pre_buffer=False
+        ) as file:
+            yield file
     except (pa.ArrowException, OSError) as error:
         raise InputError(
             f"{path} is damaged. Restore it, or delete it and run {path.name[:10]} again."
         ) from error
+
+
+@cache
+def _text_columns(table: str) -> list[str]:
+    return [field.name for field in SCHEMAS[table] if field.type == pa.string()]
 
 
 def repeated(labels: list[str], index: np.ndarray) -> pa.DictionaryArray:
@@ -205,9 +278,13 @@ def repeated(labels: list[str], index: np.ndarray) -> pa.DictionaryArray:
     return pa.DictionaryArray.from_arrays(index.astype(np.int32), pa.array(labels, pa.string()))
 
 
-def _batch(schema: pa.Schema, day: date, columns: Mapping[str, Any]) -> pa.Table:
+def as_columns(table: str, rows: Sequence[tuple]) -> dict[str, Any]:
+    return dict(zip(SCHEMAS[table].names[1:], map(list, zip(*rows, strict=True)), strict=True))
+
+
+def as_table(table: str, day: date, columns: Mapping[str, Any]) -> pa.Table:
     """A single value is repeated for every row, and NaN becomes null."""
-    columns = {"date": day, **columns}
+    schema, columns = SCHEMAS[table], {"date": day, **columns}
     sequences = (list, np.ndarray, pa.Array)
     rows = max(len(column) for column in columns.values() if isinstance(column, sequences))
     arrays = []

@@ -7,7 +7,6 @@ from ec_assets.models.base import QUANTILE_COLUMNS
 OUTLOOK_PERCENTS = (1, 5, 10, 25, 50, 75, 90, 95, 99)
 
 _TEXT, _NUMBER, _INSTANT = pa.string(), pa.float64(), pa.timestamp("us", "UTC")
-# Single precision keeps seven digits, far finer than any forecast, at half the size.
 _QUANTILES = dict.fromkeys(QUANTILE_COLUMNS, pa.float32())
 _FORECAST = {"node": _TEXT, "model": _TEXT}
 _METHOD = {**_FORECAST, "method": _TEXT, "level": _TEXT}
@@ -103,6 +102,7 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
 }
 
 _COLUMNS |= {
+    "backtest_scores": _COLUMNS["scores"],
     "site_weather": {"site": _TEXT, **_COLUMNS["weather"], "measured": _NUMBER},
     "rolling_forecasts": {"issued_at": _INSTANT, **_COLUMNS["forecasts"]},
     "rolling_outlook": {"issued_at": _INSTANT, **_COLUMNS["daily_outlook"]},
@@ -114,12 +114,25 @@ _COLUMNS |= {
 }
 # These are partitioned by the day of `issued_at` in UTC, so that an issue is one file.
 BY_ISSUE = ("rolling_forecasts", "rolling_outlook")
+# The day that names a row's partition, where that is not its `date`.
+PARTITION_KEYS = {
+    **dict.fromkeys(BY_ISSUE, "make_timestamp(epoch_us(issued_at))::DATE"),
+    "backtest_scores": "date_trunc('month', date)::DATE",
+}
+ROUNDED = ("forecasts", "decisions")  # their doubles repeat, too
 
 SCHEMAS = {name: pa.schema({"date": pa.date32(), **columns}) for name, columns in _COLUMNS.items()}
 
 # An older warehouse lacks these.
 EXPLAINING = ("explanations", "similar_days", "site_weights")
-ADDED_TABLES = ("notices", *BY_ISSUE, "rolling_scores", "site_weather", *EXPLAINING)
+ADDED_TABLES = (
+    "notices",
+    *BY_ISSUE,
+    "rolling_scores",
+    "site_weather",
+    "backtest_scores",
+    *EXPLAINING,
+)
 
 VIEWS = {
     "provenance": "SELECT DISTINCT date, model, made_at, version, settings FROM forecasts",

@@ -26,16 +26,17 @@ def read_steps(
     if table.num_rows:
         labels = [table[column].combine_chunks() for column in keys]
         texts = [one.dictionary.to_pylist() for one in labels]
-        codes = np.ravel_multi_index(
-            [one.indices.to_numpy() for one in labels], list(map(len, texts))
-        )
+        codes = labels[0].indices.to_numpy()
+        for one in labels[1:]:
+            codes = codes * len(one.dictionary) + one.indices.to_numpy()
         found = texts[0] if isinstance(key, str) else product(*texts)
         # Names that are not asked for get -1, the spare last row.
         position = {name: at for at, name in enumerate(names)}
         row = np.array([position.get(name, -1) for name in found])[codes]
-        step = (_numbers(table["timestamp"]) - grid.start[0]) // (grid.start[1] - grid.start[0])
+        micros = table["timestamp"].cast(pa.int64()).to_numpy() - 10**6 * grid.start[0]
+        at = row * len(grid.start) + micros // (10**6 * (grid.start[1] - grid.start[0]))
         for layer, column in zip(values, columns, strict=True):
-            layer[row, step.astype(int)] = _numbers(table[column])
+            layer.ravel()[at] = _numbers(table[column])
     return values[:, :-1]
 
 

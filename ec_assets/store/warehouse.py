@@ -21,12 +21,18 @@ from ec_assets.store.partitions import (
     naming_damage,
     refuse_newer,
 )
-from ec_assets.store.schemas import ADDED_TABLES, BY_ISSUE, SCHEMAS, VIEWS
+from ec_assets.store.schemas import ADDED_TABLES, PARTITION_KEYS, SCHEMAS, VIEWS
 
 Listing = dict[str, dict[date, str]]  # table -> day -> stamp of its files
 
 # How DuckDB says that another process, or this one, has the file open.
-_HELD = ("lock on file", "already open", "different configuration", "already attached")
+_HELD = (
+    "lock on file",
+    "already open",
+    "different configuration",
+    "already attached",
+    "file handle conflict",
+)
 
 
 class _Mismatch(Exception):
@@ -93,12 +99,18 @@ def _log(path: Path) -> Path:
     return path.with_name(f"{path.name}.wal")
 
 
-def _connect(path: Path) -> duckdb.DuckDBPyConnection:
-    # An older storage version lets analysts open the file with the DuckDB they have.
-    db = duckdb.connect(path, config={"storage_compatibility_version": "v1.0.0"})
+@contextmanager
+def _connect(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
     # Each thread buffers a group of wide rows, so the two limits go together.
-    db.execute("SET threads = 2; SET memory_limit = '600MB'; SET enable_progress_bar = false")
-    return db
+    with duckdb.connect(config={"threads": 2, "memory_limit": "600MB"}) as db:
+        name = str(path).replace("'", "''")
+        # An older storage version lets analysts open the file with the DuckDB they have. In row
+        # groups of the usual size, each rounded column would leave a third of its block empty.
+        db.execute(f"""
+            ATTACH '{name}' AS warehouse (STORAGE_VERSION 'v1.0.0', ROW_GROUP_SIZE 49152);
+            USE warehouse; SET temp_directory = '{name}.tmp'; SET enable_progress_bar = false
+        """)
+        yield db
 
 
 @contextmanager
@@ -169,7 +181,7 @@ def _update_table(
     if outdated := [day for day in changed if day in mirrored]:
         # The range lets DuckDB skip the other years' blocks.
         among = "{0} BETWEEN ? AND ? AND {0} IN (SELECT unnest(?::DATE[]))".format
-        key = "make_timestamp(epoch_us(issued_at))::DATE" if table in BY_ISSUE else "date"
+        key = PARTITION_KEYS.get(table, "date")
         values = [outdated[0], outdated[-1], outdated]
         db.execute(f"DELETE FROM {table} WHERE {among(key)}", values)
         db.execute(

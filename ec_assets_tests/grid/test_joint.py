@@ -133,7 +133,7 @@ def test_no_bid_costs_less_than_the_best(short, long):
     def cost(bid):
         return np.mean(short * np.maximum(load - bid, 0) + long * np.maximum(bid - load, 0))
 
-    [bid] = decisions.best_bid(load[None], short, long)
+    bid = np.quantile(load, decisions.bid_level(short, long), method="hazen")
     assert cost(bid) <= 1.005 * min(map(cost, load))
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ec_assets.pipeline import resampled_load
 from ec_assets.pipeline.common import outdated
 from ec_assets_tests.grid.changing import (
     TREE,
@@ -72,8 +71,7 @@ def test_the_load_is_the_same_however_the_readings_arrived(tmp_path, monkeypatch
     at_once = update(tmp_path / "at_once", readings)
     north = at_once["load"].query("node == 'north'")["value"]
     np.testing.assert_allclose(north[-500:], (plain["a"] + plain["b"])[-500:])
-    for module in outdated, resampled_load:
-        monkeypatch.setattr(module, "CHUNK_DAYS", 13)
+    monkeypatch.setattr(outdated, "CHUNK_DAYS", 13)
     update(tmp_path / "by_pieces", readings[: moment(0.2)])
     unlike = readings.assign(new=readings["new"].mask(between(readings, 0, 9), 300))
     assert not update(tmp_path / "by_pieces", unlike)["load"][-500:].equals(at_once["load"][-500:])

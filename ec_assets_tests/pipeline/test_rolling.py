@@ -67,7 +67,7 @@ def test_an_issue_is_whole_coherent_and_has_a_risk_for_each_day(issued):
     assert set(rows["issued_at"]) == {AS_OF}
     assert set(zip(rows["quality"], rows["weather"], strict=True)) == {("ok", "forecast")}
     mean = rows.pivot(index="timestamp", columns="node", values="mean")
-    assert list(mean.index) == list(pd.date_range(AS_OF, joint_inputs=168, freq="1h"))
+    assert list(mean.index) == list(pd.date_range(AS_OF, periods=168, freq="1h"))
     np.testing.assert_allclose(mean["total"], mean[["a", "b", "c"]].sum(axis=1), rtol=1e-6)
     assert np.abs(mean["total"] - LOAD.sum(axis=1)[mean.index]).mean() < 3
     risk = query(issued, "FROM rolling_outlook WHERE node = 'total' ORDER BY date")["p_over_limit"]

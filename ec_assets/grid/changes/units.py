@@ -62,8 +62,8 @@ def _suspects(values: Values, day: int) -> Iterator[tuple[int, float]]:
 
         # An hour's lead lets a PV plant's dawn grow past the limit.
         week, lead = 7 * day + 1, day // 24
-        node_data = maximum_filter1d(size, week, origin=week // 2, mode="constant")
-        off = size[lead:] > OFF_SCALE * node_data[:-lead]
+        highest = maximum_filter1d(size, week, origin=week // 2, mode="constant")
+        off = size[lead:] > OFF_SCALE * highest[:-lead]
         for start in np.flatnonzero(np.diff(off, prepend=False) & off).tolist():
             yield start + lead, FACTOR
 

@@ -6,12 +6,9 @@ from ec_assets.grid.joint.sampling import sample_quantiles
 from ec_assets.models.history import Array
 
 
-def best_bid(scenarios: Array, short: float, long: float) -> Array:
-    """The b that minimises E[short · (load − b)⁺ + long · (b − load)⁺] at each step.
-
-    It is the quantile at short / (short + long), the newsvendor's rule.
-    """
-    return sample_quantiles(scenarios, np.array([short / (short + long)]))[..., 0]
+def bid_level(short: float, long: float) -> float:
+    """The level of the quantile b that minimises E[short · (load − b)⁺ + long · (b − load)⁺]."""
+    return short / (short + long)
 
 
 def passing_probability(

@@ -5,6 +5,7 @@ error had (Ben Taieb, Taylor and Hyndman, 2017; in meteorology, the Schaake shuf
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,29 +18,54 @@ from ec_assets.models.history import Array
 _STAND_IN = np.sqrt(np.array([0.2, 0.3, 0.5], np.float32))
 
 
-def error_ranks(
-    errors: Array, nodes: Sequence[str], paths: int, seed: tuple[object, ...] = ()
-) -> NDArray[np.unsignedinteger]:
-    """(nodes, slots, paths) ranks along the paths, from (nodes, days, slots) errors with NaNs."""
-    _, _, slots = errors.shape
+def replayable_days(errors: Array) -> NDArray[np.integer]:
+    """The days on which most of the (nodes, days, slots) errors are known."""
     known = np.isfinite(errors).sum(axis=(0, 2))
-    days = np.flatnonzero(known > known.max(initial=0) / 2)
-    shared = seeded(*seed)
+    return np.flatnonzero(known > known.max(initial=0) / 2)
+
+
+def error_ranks(
+    errors: Array,
+    nodes: Sequence[str],
+    paths: int,
+    seed: tuple[object, ...] = (),
+    days: NDArray[np.integer] | None = None,
+) -> NDArray[np.unsignedinteger]:
+    """(nodes, slots, paths) ranks along the paths, from (nodes, days, slots) errors with NaNs.
+
+    With the same seed and `days`, a node gets the same ranks whichever others are given with it.
+    """
+    slots, shared = errors.shape[2], seeded(*seed)
+    days = replayable_days(errors) if days is None else days
     replayed = _replayed_steps(shared.permutation(len(days)), slots, paths)
     common = shared.standard_normal(paths, np.float32)
 
     ranks = np.empty((len(nodes), slots, paths), np.min_scalar_type(paths))
-    rising = np.arange(paths, dtype=ranks.dtype)
+    rows, rising = np.arange(slots)[:, None] * paths, np.arange(paths, dtype=ranks.dtype)
     for position, node in enumerate(nodes):
         rng = seeded(*seed, node)
-        noise = rng.standard_normal((slots, paths), np.float32)
-        parts = common, rng.standard_normal(paths, np.float32), noise
-        values = sum(weight * part for weight, part in zip(_STAND_IN, parts, strict=True))
+        noise = _noise()[rng.integers(len(_noise()) // 2) :][: slots * paths].reshape(slots, paths)
+        of_day = _STAND_IN[0] * common + _STAND_IN[1] * rng.standard_normal(paths, np.float32)
+        values = of_day + _STAND_IN[2] * noise
         if len(days):
-            past = _standardised(errors[position, days]).ravel()[replayed]
+            past = _standardised(errors[position, days]).take(replayed)
             values = np.where(np.isfinite(past), past + 1e-4 * noise, values)  # breaks ties
-        np.put_along_axis(ranks[position], np.argsort(values), rising, axis=-1)
+        ranks[position].ravel()[rows + _order(values)] = rising
     return ranks
+
+
+@cache
+def _noise() -> Array:
+    """Each node takes a stretch of it, as drawing its own would cost more than all the rest."""
+    return seeded("noise").standard_normal(1 << 22, np.float32)
+
+
+def _order(values: Array) -> NDArray[np.integer]:
+    """`np.argsort` of float32 rows, several times faster: each sorts with its position attached."""
+    bits = values.view(np.int32)
+    keys = (bits ^ (bits >> 31 & 0x7FFFFFFF)).astype(np.int64) << 32 | np.arange(values.shape[1])
+    keys.sort()
+    return keys & 0xFFFFFFFF
 
 
 def _replayed_steps(days: NDArray[np.integer], slots: int, paths: int) -> NDArray[np.integer]:

@@ -25,8 +25,17 @@ def reconcile(
     tree: Tree, samples: Array, mean: Array, bounds: Array | None = None
 ) -> tuple[Array, Array]:
     """Coherent samples (nodes, steps, paths) and means (nodes, steps), within (nodes, 2) bounds."""
-    paths, mean = samples.copy(), mean.copy()
-    variance = np.array([node.var(axis=-1, keepdims=True, dtype=np.float64) for node in samples])
+    return settled(tree, met(tree, samples, variances(samples)), samples, mean, bounds)
+
+
+def variances(samples: Array) -> Array:
+    """(nodes, steps, 1)."""
+    return np.array([node.var(axis=-1, keepdims=True, dtype=np.float64) for node in samples])
+
+
+def met(tree: Tree, samples: Array, variance: Array) -> Array:
+    """The samples after both passes."""
+    paths, variance = samples.copy(), variance.copy()
     families = [(tree.index[p], [tree.index[c] for c in tree.children[p]]) for p in tree.parents]
 
     for parent, children in families:
@@ -36,11 +45,21 @@ def reconcile(
         variance[parent] = (1 - weight) * of_children
     for parent, children in reversed(families):
         change = paths[parent] - paths[children].sum(axis=0)
-        shares = _share(variance[children], variance[children].sum(axis=0)).astype(paths.dtype)
-        for child, share in zip(children, shares, strict=True):
-            paths[child] += share * change
+        of_all = variance[children].sum(axis=0)
+        for child in children:
+            paths[child] += share_of(change, variance[child], of_all)
+    return paths
 
-    leaves = len(tree.leaves)
+
+def share_of(change: Array, variance: Array, of_all: Array) -> Array:
+    return _share(variance, of_all).astype(change.dtype) * change
+
+
+def settled(
+    tree: Tree, paths: Array, samples: Array, mean: Array, bounds: Array | None
+) -> tuple[Array, Array]:
+    """The meters' `paths` within their bounds and summed up, in place, and the means to match."""
+    leaves, mean = len(tree.leaves), mean.copy()
     bounds = np.full((len(paths), 2), [-np.inf, np.inf]) if bounds is None else bounds
     confine(tree, paths, samples, bounds)
     for leaf in range(leaves):

@@ -56,7 +56,7 @@ class AutoModel:
     def fit(self, history: History) -> Fit:
         return learn(history, situation(history))[0].to_arrays()
 
-    def bandwidths(self, fit: Fit, history: History) -> list[Bandwidth]:
+    def bandwidths(self, fit: Fit, history: History | None = None) -> list[Bandwidth]:
         bandwidth = Fitted.from_arrays(fit).uncertainty.copula.bandwidth
         used = {"error": ERROR_BANDWIDTH, **dict.fromkeys(CONDITIONS, bandwidth)}
         return [Bandwidth(None, *pair) for pair in used.items()]

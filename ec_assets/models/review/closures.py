@@ -15,10 +15,10 @@ CLARITY = 0.8  # the share of days that the load must place on the right side
 def with_closures(history: History) -> History:
     """Make days off of the days that such a column marks, if this node's load falls on them."""
     for values in history.weather.values():
-        if not np.isin(values[history.row][np.isfinite(values[history.row])], (0, 1)).any():
+        if not ((values[history.row] == 0) | (values[history.row] == 1)).any():
             continue
         # Interpolation and a file in another zone blur the first and last hours of a closure.
-        if np.isin(values[np.isfinite(values)], (0, 1)).mean() < 0.95:
+        if np.count_nonzero((values == 0) | (values == 1)) < 0.95 * np.isfinite(values).sum():
             continue
         daily = day_mean(values)[:, 0]
         if (np.abs(daily - 0.5) < 0.25).mean() > 0.05:  # it marks hours, not days

@@ -31,13 +31,24 @@ class Comparison:
     last: date
 
 
-def compare(project: Project, days: list[date], node: str | None = None) -> Comparison | None:
+def compare(
+    project: Project, days: list[date], node: str | None = None, backtest: bool = False
+) -> Comparison | None:
     """Models and levels on `node`, by default the highest. None if no day has scores."""
     tree = build_tree(project)
     node = tree.roots[0] if node is None else node
     if node not in tree.levels:
         raise InputError(f'--node: there is no node "{node}"; {suggestion(node, tree.nodes)}')
-    with project.store.connect(days, "scores") as db:
+    months = sorted({day.replace(day=1) for day in days})
+    with project.store.connect(
+        *((months, "backtest_scores") if backtest else (days, "scores"))
+    ) as db:
+        if backtest:
+            query = "FROM backtest_scores WHERE date BETWEEN ? AND ? AND list_contains(?, model)"
+            db.execute(
+                f"CREATE TABLE scores AS SELECT * EXCLUDE share_below {query}",
+                [days[0], days[-1], list(project.models)],
+            )
         [(first, last)] = db.execute("SELECT min(date), max(date) FROM scores").fetchall()
         if last is None:
             return None

@@ -3,12 +3,11 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import groupby
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ec_assets.calendar import build_calendar
 from ec_assets.clock import DAY, Clock, days_between
@@ -20,9 +19,9 @@ from ec_assets.grid.weather_issues import by_site
 from ec_assets.models.base import refit_offset
 from ec_assets.models.history import Array, NodeData, WeatherVariable
 from ec_assets.pipeline.common.grid_weather import GridWeather, read_grid_weather
+from ec_assets.pipeline.common.stored_load import StoredLoad
 from ec_assets.pipeline.resampled_load import build_topology, stored_events
 from ec_assets.project import Project
-from ec_assets.store.steps import on_slots, read_steps
 
 
 @dataclass(frozen=True)
@@ -34,8 +33,7 @@ class GridData:
     tree: Tree
     first: date
     calendars: Mapping[str | None, pd.DataFrame]  # by region; None is the project's own
-    load: Array  # (nodes, days, slots)
-    overhang: NDArray[np.int16]
+    stored: StoredLoad
     weather: GridWeather
     events: list[Event]
     idle: set[str] = field(default_factory=set)  # the nodes that carry no load
@@ -49,13 +47,17 @@ class GridData:
 
         A day knows those of its cutoff, or else of `moment`.
         """
+        return ((self._on(run[0], events), run) for events, run in self._runs(days, moment))
 
-        def state(day: date) -> tuple[int, list[Event]]:
-            return self.topology.era(day), self._known(day, moment)
+    def trees(self, days: list[date]) -> Iterator[tuple[Tree, list[date]]]:
+        for events, run in self._runs(days, None):
+            yield self.topology.knowing(events).tree_on(run[0]), run
 
-        for (_, events), run in groupby(days, state):
-            alike = list(run)
-            yield self._on(alike[0], events), alike
+    def _runs(
+        self, days: list[date], moment: float | None
+    ) -> Iterator[tuple[list[Event], list[date]]]:
+        states = groupby(days, lambda day: (self.topology.era(day), self._known(day, moment)))
+        return ((events, list(run)) for (_, events), run in states)
 
     def _known(self, day: date, moment: float | None) -> list[Event]:
         cutoff, known = self.clock.cutoff(day).timestamp(), []
@@ -64,7 +66,7 @@ class GridData:
         row, over = (self.clock.day_of(now) - self.first).days, today.slot[today.start < now]
         for event in self.events:
             # A reading that reaches past this moment has told nothing yet.
-            overhang = self.overhang[[self.tree.index[meter] for meter in event.meters], row]
+            overhang = np.array([self.stored.overhang(meter)[row] for meter in event.meters])
             late = max(map(self.topology.meter_delay, event.meters))
             late += int(overhang[:, over].max(initial=0)) * self.clock.step
             planned = event.known < event.start
@@ -72,7 +74,7 @@ class GridData:
         return known
 
     def _on(self, day: date, events: list[Event]) -> "GridData":
-        topology, (_, days, slots) = self.topology.knowing(events), self.load.shape
+        topology, (days, slots) = self.topology.knowing(events), self.stored.shape
         grid = self.clock.grid(self.first, self.first + (days - 1) * DAY)
         past = Restatement(
             topology,
@@ -80,7 +82,7 @@ class GridData:
             day,
             self.first,
             grid,
-            lambda node: self.load[self.tree.index[node]].ravel(),
+            lambda node: self.stored.load(node).ravel(),
         )
         loads, sources = past.loads()
         restated = {
@@ -98,19 +100,17 @@ class GridData:
         )
 
     def node_data(self, node: str) -> NodeData:
-        at, calendar = (
-            self.tree.index[node],
-            self.calendars[self.topology.inherited(node, "holidays")],
-        )
+        calendar = self.calendars[self.topology.inherited(node, "holidays")]
         if node in self.idle:
-            return NodeData(self.clock, calendar, np.full(self.load.shape[1:], np.nan, np.float32))
-        sources = [self.tree.index[source] for source in self.sources.get(node, ())]
-        overhang = self.overhang[[at, *sources]].max(axis=0)
+            return NodeData(self.clock, calendar, np.full(self.stored.shape, np.nan, np.float32))
+        overhang = reduce(
+            np.maximum, map(self.stored.overhang, [node, *self.sources.get(node, ())])
+        )
         sites = by_site(self.weather_of(node))
         return NodeData(
             self.clock,
             calendar,
-            self.restated.get(node, self.load[at]),
+            self.restated[node] if node in self.restated else self.stored.load(node),
             sites.pop("", {}),
             overhang if overhang.any() else None,
             closed=self._closed(node),
@@ -148,13 +148,18 @@ class GridData:
 
     def _closed(self, node: str) -> Array | None:
         """1 on its own closed days. A parent also learns from the closures of the nodes below."""
-        own = self.topology.closed(node, self.first, self.load.shape[1])
+        own = self.topology.closed(node, self.first, self.stored.shape[0])
         below = [self._closed(child) for child in self.tree.children.get(node, ())]
         if not (closing := [share for share in below if share is not None]):
             return own.astype(float) if self.topology.own(node, "closed") else None
         return np.maximum(
             own, np.mean(closing, axis=0) * (1 if len(closing) == len(below) else 0.9)
         )
+
+
+def upper_nodes(tree: Tree) -> set[str]:
+    """Parents, and meters without one: the few nodes that bids and limits are mostly set on."""
+    return {*tree.children, *tree.roots}
 
 
 def project_calendar(
@@ -166,21 +171,11 @@ def project_calendar(
 
 
 def read_grid_data(project: Project, tree: Tree, first: date, last: date) -> GridData:
-    clock, days = project.clock, days_between(first, last)
-    shape = len(days), clock.slots
-    load = np.full((len(tree.nodes), *shape), np.nan, np.float32)
-    overhang = np.zeros(load.shape, np.int16)
-    for day, (path,) in project.store.files("load", days).items():
-        grid, row = clock.grid(day), (day - first).days
-        cleaned, reach = read_steps(path, grid, "node", tree.nodes, ["cleaned", "overhang"])
-        load[:, row] = on_slots(cleaned, grid)
-        if (reach > 0).any():
-            overhang[:, row] = np.ceil(np.nan_to_num(on_slots(reach, grid)))
-
+    clock, stored = project.clock, StoredLoad(project, tree.nodes, days_between(first, last))
     weather = read_grid_weather(project, first, last)
     topology = build_topology(project)
     regions = {None, *(own.holidays for own in topology.settings.values())}
     calendars = {region: project_calendar(project, first, last, region) for region in regions}
     events = [*stored_events(project), *topology.planned_events(clock)]
     events = [event for event in events if tree.levels.keys() >= set(event.meters)]
-    return GridData(clock, topology, tree, first, calendars, load, overhang, weather, events)
+    return GridData(clock, topology, tree, first, calendars, stored, weather, events)

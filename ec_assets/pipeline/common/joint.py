@@ -1,126 +1,205 @@
-"""What joint samples of a day are made from: its stored forecasts, and the errors before it."""
+"""Joint samples of a day, from its forecasts and the errors before it, made by the workers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
-from itertools import groupby
+from functools import cached_property, partial
+from itertools import groupby, tee
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ec_assets.clock import Grid
+from ec_assets.compute.workers import batches, single_threaded
 from ec_assets.errors import InputError
-from ec_assets.grid.joint.aggregation import copula_samples
-from ec_assets.grid.joint.dependence import error_ranks
+from ec_assets.grid.joint.dependence import error_ranks, replayable_days
+from ec_assets.grid.joint.pieces import (
+    Core,
+    Marginals,
+    Paths,
+    Sum,
+    Totals,
+    accumulate,
+    add_up,
+    share_out,
+    split,
+)
 from ec_assets.grid.tree import Tree
 from ec_assets.models.base import ERROR_DAYS
 from ec_assets.models.history import Array
+from ec_assets.pipeline.common import forecasts
 from ec_assets.pipeline.common.grid_data import GridData
 from ec_assets.pipeline.common.runtime import Runtime
-from ec_assets.pipeline.common.tuning import part_of, tune
+from ec_assets.pipeline.common.tuning import day_chunks, part_of, tune
 from ec_assets.project import Project
-from ec_assets.store.blocks import Blocks
+from ec_assets.store.blocks import Blocks, StoredBlocks
 from ec_assets.store.fits import Tuning
+from ec_assets.store.spool import Spool
 
 PATHS = 500
+Result = TypeVar("Result")
+Summary = Callable[[Paths, Iterable[Sum]], Result]  # it runs on a worker, once for each piece
+
+
+class Piece(NamedTuple):
+    """What a worker needs to draw from some nodes."""
+
+    own: Marginals  # still without ranks
+    errors: Array  # (nodes, days, slots)
+    slots: np.ndarray  # of the day's steps
+    seed: tuple[object, ...]
+    days: np.ndarray | None
+
+    def marginals(self, paths: int) -> Marginals:
+        ranks = error_ranks(self.errors, self.own.nodes, paths, self.seed, self.days)
+        regular = np.array_equal(self.slots, np.arange(ranks.shape[1]))
+        return self.own._replace(ranks=ranks if regular else ranks[:, self.slots])
 
 
 @dataclass(frozen=True)
-class DayForecast:
-    """One model's forecasts of all nodes, in the tree's order."""
+class JointDay:
+    """One model's forecasts of a day, to be read piece by piece."""
 
+    runtime: Runtime
+    grid_data: GridData
+    tree: Tree
+    model: str
     day: date
     grid: Grid
-    mean: Array
-    quantiles: Array
-    bounds: Array  # (nodes, 2): each one's lowest and highest possible load
+    tunings: Mapping[str, Tuning]
+    read: Callable[[list[str]], Blocks]  # with the label "quality"
 
-    @classmethod
-    def of(
-        cls,
-        grid_data: GridData,
-        nodes: list[str],
-        day: date,
-        grid: Grid,
-        mean: Array,
-        quantiles: Array,
-        qualities: list[str],
-    ) -> "DayForecast":
+    @property
+    def shuffling(self) -> tuple[object, ...]:
+        return self.day, self.model, "independent"
+
+    def marginals(self, nodes: list[str]) -> Marginals:
+        blocks, bounds = self.read(nodes), np.array([self.grid_data.bounds(n) for n in nodes])
         # An inactive meter does not count in its parents' load, so neither does its profile.
-        inactive = ["inactive" in quality for quality in qualities]
-        bounds = np.array([grid_data.bounds(node) for node in nodes])
-        mean[inactive], quantiles[inactive], bounds[inactive] = 0, 0, (-np.inf, np.inf)
-        return cls(day, grid, mean, quantiles, bounds)
+        active = np.array(["inactive" not in quality for quality in blocks.labels["quality"]])
+        blocks.mean[~active], blocks.quantiles[~active], bounds[~active] = 0, 0, (-np.inf, np.inf)
+        return Marginals(nodes, blocks.mean, blocks.quantiles, bounds, np.empty(0, int))
 
-    def samples(self, ranks: np.ndarray) -> Array:
-        regular = np.array_equal(self.grid.slot, np.arange(self.grid.shape[1]))
-        samples = copula_samples(self.quantiles, ranks if regular else ranks[:, self.grid.slot])
-        for node in np.flatnonzero(np.isfinite(self.bounds).any(axis=1)):
-            samples[node].clip(*self.bounds[node], out=samples[node])
-        return samples
+    def piece(self, nodes: list[str], days: np.ndarray | None = None) -> Piece:
+        oldest, newest = self._tuning_days
+        errors = np.full((len(nodes), ERROR_DAYS, self.grid.shape[1]), np.nan, np.float32)
+        for table, tuning in zip(errors, map(self.tunings.__getitem__, nodes), strict=True):
+            end = ERROR_DAYS - (newest - tuning.day).days
+            if (own := self.runtime.fits.read(tuning.key).get("errors")) is not None:
+                table[max(end - len(own), 0) : end] = own[-end:]
+        # Lined up by date, and without the last days, which only some fits have seen.
+        errors = errors[:, : ERROR_DAYS - (newest - oldest).days]
+        return Piece(self.marginals(nodes), errors, self.grid.slot, (self.model, newest), days)
 
-
-@dataclass(frozen=True)
-class JointInputs:
-    """Consecutive days that one model forecast with the same fits."""
-
-    model: str
-    tree: Tree
-    errors: Array  # (nodes, days, slots)
-    tuned_on: date
-    forecasts: list[DayForecast]
-    lineages: list[list[str]]  # each node, and the meters that it continues
-
-    def ranks(self, paths: int = PATHS) -> np.ndarray:
-        return error_ranks(self.errors, self.tree.nodes, paths, seed=(self.model, self.tuned_on))
+    @cached_property
+    def _tuning_days(self) -> tuple[date, date]:
+        days = [tuning.day for tuning in self.tunings.values()]
+        return min(days), max(days)
 
 
-def joint_inputs(
-    runtime: Runtime, grid_data: GridData, model: str, days: list[date]
-) -> Iterator[JointInputs]:
-    project, tree = runtime.project, grid_data.tree
-    plan = tune(runtime, grid_data, model, days)
-    for tunings, group in groupby(days, lambda day: [plan[node][day] for node in tree.nodes]):
-        forecasts = [_read_day(project, grid_data, model, day) for day in group]
-        yield joint_inputs_of(project, grid_data, tree, model, tunings, forecasts)
-
-
-def joint_inputs_of(
-    project: Project,
+def joint_days(
+    runtime: Runtime,
     grid_data: GridData,
-    tree: Tree,
-    model: str,
-    tunings: list[Tuning],
-    forecasts: list[DayForecast],
-) -> JointInputs:
-    tuned_on = max(tuning.day for tuning in tunings)
-    lineages = list(map(grid_data.topology.lineage, tree.nodes))
-    return JointInputs(
-        model, tree, _errors(project, tunings, tuned_on), tuned_on, forecasts, lineages
-    )
+    models: list[str],
+    days: list[date],
+    source: Callable[[str, date], Callable[[list[str]], Blocks]],
+) -> Iterator[JointDay]:
+    project, plans = runtime.project, tune(runtime, grid_data, models, days)
+    for day in days:
+        for model in models:
+            tunings = {node: own[day] for node, own in plans[model].items()}
+            where = model, day, project.clock.grid(day)
+            yield JointDay(runtime, grid_data, grid_data.tree, *where, tunings, source(model, day))
 
 
-def _errors(project: Project, tunings: list[Tuning], tuned_on: date) -> Array:
-    """The nodes' errors, lined up by date."""
-    errors = np.full((len(tunings), ERROR_DAYS, project.clock.slots), np.nan, np.float32)
-    for table, tuning in zip(errors, tunings, strict=True):
-        end = ERROR_DAYS - (tuned_on - tuning.day).days
-        if (own := project.fits.read(tuning.key, "errors").get("errors")) is not None:
-            table[max(end - len(own), 0) : end] = own[-end:]
-    return errors
+def stored_joint_days(runtime: Runtime, models: list[str], days: list[date]) -> Iterator[JointDay]:
+    for grid_data, chunk in day_chunks(runtime, days):
+        source = partial(_stored, runtime.project, grid_data.tree)
+        yield from joint_days(runtime, grid_data, models, chunk, source)
 
 
-def _read_day(project: Project, grid_data: GridData, model: str, day: date) -> DayForecast:
-    tree = grid_data.tree
-    grid, path = project.clock.grid(day), project.store.path("forecasts", day, part_of(model))
-    blocks = Blocks.read([path] if path.exists() else [], grid, ["node", "model", "quality"])
-    positions = blocks.positions("node", "model")
+def _stored(project: Project, tree: Tree, model: str, day: date) -> Callable[[list[str]], Blocks]:
+    path = project.store.path("forecasts", day, part_of(model))
+    stored = StoredBlocks(path, project.clock.grid(day), ["quality"])
     for node in tree.nodes:
-        if (node, model) not in positions:
+        if (node, model) not in stored.places:
             raise InputError(
                 f'{project.folder} has no forecast of "{node}" by {model} for {day}. '
                 f"Make it first: ec-assets run --from {day} --to {day}"
             )
-    order = [positions[node, model] for node in tree.nodes]
-    mean, quantiles = blocks.mean[order], blocks.quantiles[order]
-    qualities = [blocks.labels["quality"][position] for position in order]
-    return DayForecast.of(grid_data, tree.nodes, day, grid, mean, quantiles, qualities)
+    return partial(stored.read, model=model)
+
+
+def reconciled(
+    runtime: Runtime,
+    days: Iterable[JointDay],
+    summary: Callable[[JointDay], Summary[Result]],
+    paths: int = PATHS,
+) -> Iterator[tuple[JointDay, Result]]:
+    """The summaries of each day's pieces, day by day. A small grid is one piece."""
+    for large, alike in groupby(days, lambda day: len(day.tree.nodes) > forecasts.PIECE_NODES):
+        if large:
+            for day in alike:
+                yield from ((day, one) for one in _in_pieces(runtime, day, summary(day), paths))
+            continue
+        ahead, behind = tee(alike)
+        tasks = ((d.tree, d.piece(d.tree.nodes), d.shuffling, summary(d), paths) for d in ahead)
+        for result in runtime.workers.map(_whole, tasks):
+            yield next(behind), result
+
+
+def _whole(
+    tree: Tree, piece: Piece, shuffling: tuple[object, ...], summary: Summary[Result], paths: int
+) -> Result:
+    core = Core(tree, piece.marginals(paths), {}, shuffling)
+    sums = list(core.sums())
+    return summary(core.settle({}), sums)
+
+
+def _in_pieces(
+    runtime: Runtime, day: JointDay, summary: Summary[Result], paths: int
+) -> Iterator[Result]:
+    bounded = [node for node in day.tree.parents if np.isfinite(day.grid_data.bounds(node)).any()]
+    tree, outside = split(day.tree, bounded)
+    upper = day.piece([node for node in tree.nodes if node in day.tree.index])
+    days, spool = replayable_days(upper.errors), Spool(runtime.project.store.folder)
+    size = forecasts.PIECE_NODES * PATHS // paths
+    pieces = [(nodes, [outside[node] for node in nodes]) for nodes in batches(list(outside), size)]
+
+    totals: Totals = {}
+    places: list[int] = []
+    first = ((day.piece(nodes, days), above, day.shuffling, paths) for nodes, above in pieces)
+    for marginals, more in runtime.workers.map(_add_up, first, large=True):
+        runtime.progress("Summing", len(places), 2 * len(pieces))
+        places.append(spool.put(marginals))
+        accumulate(totals, more)
+    core = single_threaded(lambda: Core(tree, upper.marginals(paths), totals, day.shuffling), ())
+
+    totals = {}
+    second = (
+        (spool.get(place), above, {name: core.change(name) for name in set(above) if name}, summary)
+        for place, (_, above) in zip(places, pieces, strict=True)
+    )
+    for done, (result, more) in enumerate(runtime.workers.map(_share_out, second, large=True)):
+        runtime.progress("Summing", len(pieces) + done, 2 * len(pieces))
+        accumulate(totals, more)
+        yield result
+    sums = list(core.sums())
+    yield summary(core.settle(totals), sums)
+
+
+def _add_up(
+    piece: Piece, stand_ins: list[str | None], shuffling: tuple[object, ...], paths: int
+) -> tuple[Marginals, Totals]:
+    marginals = piece.marginals(paths)
+    return marginals, add_up(marginals, stand_ins, shuffling)
+
+
+def _share_out(
+    marginals: Marginals,
+    stand_ins: list[str | None],
+    changes: Mapping[str, tuple[Array, Array]],
+    summary: Summary[Result],
+) -> tuple[Result, Totals]:
+    paths, totals = share_out(marginals, stand_ins, changes)
+    return summary(paths, ()), totals

@@ -27,7 +27,7 @@ def write_notices(
             row = subject, notice.kind, notice.first, notice.last, *advice
             rows.setdefault((subject, notice.kind, notice.others, subject and notice.first), row)
     if rows:
-        project.store.write_rows("notices", day, list(rows.values()))
+        project.store.write_rows("notices", {day: list(rows.values())})
     else:
         project.store.path("notices", day).unlink(missing_ok=True)
 

@@ -5,16 +5,18 @@ from contextlib import contextmanager
 from datetime import date
 
 from ec_assets.clock import DAY, days_between
+from ec_assets.compute.workers import batches
 from ec_assets.project import Project
-from ec_assets.sources.files import SourceFile, days_in
+from ec_assets.sources.files import SourceFile, days_in, names_in
 from ec_assets.store.copies import BLOCK
 from ec_assets.store.files import digest
 
-CHUNK_DAYS = 200  # bounds the memory
+CHUNK_DAYS, CHUNK_SERIES_DAYS = 1000, 200_000
 
 
-def chunks(days: list[date], size: int) -> list[list[date]]:
-    return [days[begin : begin + size] for begin in range(0, len(days), size)]
+def runs_of(days: list[date], series: int) -> list[list[date]]:
+    """As many days at a time as bound the memory for so many nodes or variables."""
+    return list(batches(days, min(CHUNK_DAYS, max(CHUNK_SERIES_DAYS // max(series, 1), 32))))
 
 
 @contextmanager
@@ -48,7 +50,7 @@ def outdated_days(
     if changed:  # if this run is killed, these blocks match neither the old files nor the new
         store.write_note(table, {"blocks": written | dict.fromkeys(changed, "being written")})
     days = days_between(min(outdated), max(outdated)) if outdated else []
-    yield chunks(days, CHUNK_DAYS)
+    yield runs_of(days, len(names_in(files)))
     for day in stored - wanted:
         store.path(table, day).unlink()
     if changed:

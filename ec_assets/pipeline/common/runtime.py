@@ -9,10 +9,12 @@ from typing import Self
 
 import pyarrow as pa
 
+from ec_assets.clock import DAY
 from ec_assets.compute.workers import Workers
 from ec_assets.errors import InputError
 from ec_assets.models.base import Model
 from ec_assets.models.forecasting import check_within_data, forecastable
+from ec_assets.models.history import MIN_ROWS
 from ec_assets.pipeline.common.grid_data import GridData, read_grid_data
 from ec_assets.pipeline.resampled_load import build_tree, reading_days
 from ec_assets.project import Project
@@ -25,7 +27,7 @@ from ec_assets.store.files import digest
 from ec_assets.store.fits import Plan
 from ec_assets.store.warehouse import publish
 
-METERS_WORTH_A_POOL = 8
+FITS_WORTH_A_POOL = 8
 
 
 def no_progress(what: str, done: int, total: int) -> None:
@@ -44,6 +46,7 @@ class Runtime:
         self.project = project
         self.tags = tags
         self._progress, self._yields_to, self._holding = progress, yields_to, False
+        self.fits = project.fits
         self.workers = Workers(project.config.compute)
         self.plans: dict[tuple, Plan] = {}  # for the current grid data, by model and days
         self._grid_data: tuple[str, GridData] | None = None
@@ -87,8 +90,9 @@ class Runtime:
             self.progress("Updating the warehouse", 0, 1)
             publish(self.project.store, self.project.warehouse)
 
-    def expect_forecasts(self) -> None:
-        if len(names_in(manifest(self.project, "meters"))) >= METERS_WORTH_A_POOL:
+    def expect_forecasts(self, days: int = 1) -> None:
+        meters = len(names_in(manifest(self.project, "meters")))
+        if max(meters, 1) * (1 + days // 14) >= FITS_WORTH_A_POOL:
             self.workers.start_early("ec_assets.pipeline.hierarchy_aggregates")
 
     def read_meters(self) -> None:
@@ -106,7 +110,8 @@ class Runtime:
         """The history that the models, by default the project's, need for these days."""
         project = self.project
         lookback = max(model.lookback_days for model in models or project.models.values())
-        span, tree = span_needed(days[0], days[-1], lookback), build_tree(project)
+        (first, last), tree = span_needed(days[0], days[-1], lookback), build_tree(project)
+        span = max(first, min(reading_days(project)[0], days[0]) - 2 * MIN_ROWS * DAY), last
         key = digest(
             span, tree.nodes, *map(project.store.note, ("load", "weather", "site_weather"))
         )

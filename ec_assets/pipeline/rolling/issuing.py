@@ -1,32 +1,32 @@
 """The `rolling_forecasts` and `rolling_outlook` tables: one issue, reconciled."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 
 from ec_assets.clock import DAY
-from ec_assets.config import Config
-from ec_assets.grid.joint.reconciliation import reconcile
-from ec_assets.grid.joint.sampling import sample_quantiles
 from ec_assets.models.base import Fit
 from ec_assets.models.forecasting import Forecast, check_within_data
-from ec_assets.models.history import Array, NodeData
+from ec_assets.models.history import NodeData
 from ec_assets.models.rolling.issuing import MODEL_NAME, Issue, issue_from
 from ec_assets.models.rolling.model import RollingModel
+from ec_assets.pipeline.common.forecasts import labelled, provenance
 from ec_assets.pipeline.common.grid_data import GridData
 from ec_assets.pipeline.common.grid_weather import weather_as_of
-from ec_assets.pipeline.common.joint import DayForecast, JointInputs, joint_inputs_of
+from ec_assets.pipeline.common.joint import JointDay, reconciled
 from ec_assets.pipeline.common.marks import with_grid_marks
 from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.pipeline.common.tuning import plan_fits
-from ec_assets.pipeline.hierarchy_aggregates import Columns, decide
-from ec_assets.pipeline.quantile_forecasts import forecast_columns
+from ec_assets.pipeline.hierarchy_aggregates import Aggregator, Columns
 from ec_assets.pipeline.resampled_load import reading_days
 from ec_assets.pipeline.rolling.keeping import keep_issue
 from ec_assets.project import Project
 from ec_assets.sources.fetch import unreachable
+from ec_assets.store.blocks import Blocks
+from ec_assets.store.precision import Precision
 
 MODEL = RollingModel()
 
@@ -66,9 +66,9 @@ def _era(
 ) -> Iterator[tuple[Columns, Columns]]:
     project, nodes = runtime.project, grid_data.tree.nodes
     tree = grid_data.tree.among(project.config.rolling_nodes or nodes)
-    plan = plan_fits(
-        runtime, grid_data, MODEL_NAME, MODEL, tree.nodes, [issue.day_ahead], runtime.locked
-    )
+    (plan,) = plan_fits(
+        runtime, grid_data, {MODEL_NAME: MODEL}, tree.nodes, [issue.day_ahead], runtime.locked
+    ).values()
     tunings = {node: plan[node][issue.day_ahead] for node in tree.nodes}
     plain = set(grid_data.tree.leaves) - grid_data.idle - grid_data.restated.keys()
     by_node = {node: unchanged[node] for node in plain & unchanged.keys()}
@@ -87,31 +87,33 @@ def _era(
         by_node[node] = result
     unchanged.update({node: by_node[node] for node in plain})
 
-    marked = {}
+    direct = {}
     for day in days:
         of_day = [by_node[node][issue.days.index(day)] for node in nodes]
-        marked[day] = dict(zip(nodes, with_grid_marks(grid_data, day, of_day, down), strict=True))
-    direct = [_day_forecast(grid_data, tree.nodes, issue, day, marked[day]) for day in days]
-    inputs = joint_inputs_of(project, grid_data, tree, MODEL_NAME, list(tunings.values()), direct)
-    (results,) = runtime.workers.map(_reconcile, [(inputs, project.config)], large=True)
-    for day, (mean, quantiles, outlook) in zip(days, results, strict=True):
-        reconciled = {
-            node: replace(marked[day][node], mean=mean[at], quantiles=quantiles[at])
-            for at, node in enumerate(tree.nodes)
-        }
-        columns = forecast_columns(
-            project,
-            latest,
-            MODEL_NAME,
-            MODEL,
-            day,
-            issue.steps(day),
-            reconciled,
-            down,
-            issue.moment,
+        marked = dict(zip(nodes, with_grid_marks(grid_data, day, of_day, down), strict=True))
+        own = {node: marked[node] for node in tree.nodes}
+        direct[day] = labelled(project, latest, MODEL_NAME, MODEL, day, own, down, issue.moment)
+
+    def read(day: date, nodes: list[str]) -> Blocks:
+        return direct[day].at([tree.index[node] for node in nodes])
+
+    joint = (
+        JointDay(
+            runtime, grid_data, tree, MODEL_NAME, day, issue.steps(day), tunings, partial(read, day)
         )
-        shared = {"date": day, "issued_at": issue.as_of}
-        yield columns | shared, outlook | shared | {"model": MODEL_NAME}
+        for day in days
+    )
+    alone, made = set(tree.roots) - tree.children.keys(), provenance(project, MODEL)
+    for one, (outlook, _, summed) in reconciled(runtime, joint, Aggregator.of):
+        blocks = one.read(outlook["node"])
+        for at, node in enumerate(outlook["node"]):
+            if node in alone:
+                precision = Precision.of(blocks.quantiles[at], grid_data.bounds(node), upper=True)
+                blocks.quantiles[at] = precision.quantiles(blocks.quantiles[at])
+            else:
+                blocks.mean[at], blocks.quantiles[at] = summed.mean[at], summed.quantiles[at]
+        shared = {"date": one.day, "issued_at": issue.as_of}
+        yield blocks.columns(one.grid) | made | shared, outlook | shared
 
 
 def _issue_node(fit: Fit | None, node_data: NodeData, issue: Issue) -> list[Forecast]:
@@ -123,27 +125,3 @@ def _issue_node(fit: Fit | None, node_data: NodeData, issue: Issue) -> list[Fore
         quantiles = one.quantiles[slots].astype(np.float32)
         forecasts.append(replace(one, marks=marks, mean=one.mean[slots], quantiles=quantiles))
     return forecasts
-
-
-def _day_forecast(
-    grid_data: GridData,
-    nodes: list[str],
-    issue: Issue,
-    day: date,
-    forecasts: Mapping[str, Forecast],
-) -> DayForecast:
-    mean = np.stack([forecasts[node].mean for node in nodes])
-    quantiles = np.stack([forecasts[node].quantiles for node in nodes])
-    qualities = [forecasts[node].quality for node in nodes]
-    return DayForecast.of(grid_data, nodes, day, issue.steps(day), mean, quantiles, qualities)
-
-
-def _reconcile(inputs: JointInputs, config: Config) -> list[tuple[Array, Array, Columns]]:
-    tree, ranks, results = inputs.tree, inputs.ranks(), []
-    alone = [tree.index[root] for root in tree.roots if root not in tree.children]
-    for forecast in inputs.forecasts:
-        paths, mean = reconcile(tree, forecast.samples(ranks), forecast.mean, forecast.bounds)
-        quantiles = np.stack([sample_quantiles(node) for node in paths])
-        quantiles[alone], mean[alone] = forecast.quantiles[alone], forecast.mean[alone]
-        results.append((mean, quantiles, decide(inputs, forecast, paths, config)[1]))
-    return results

@@ -97,7 +97,7 @@ def update_rolling_scores(project: Project) -> list[date]:
             {"step": step, "leads": _scored_steps(project)},
         ).fetchall()
     for day in days:
-        store.write_rows("rolling_scores", day, [row[1:] for row in rows if row[0] == day])
+        store.write_rows("rolling_scores", {day: [row[1:] for row in rows if row[0] == day]})
     return days
 
 

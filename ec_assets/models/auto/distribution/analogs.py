@@ -49,8 +49,8 @@ def analog_quantiles(
         squares = ratio(apart**2, day_mean((apart - day_mean(apart)) ** 2))
         weights *= filled(np.exp(-0.5 * squares), 0.5) + UNLIKE
 
-    order = np.argsort(filled(load, np.inf), axis=1, kind="stable")
-    load, weights = (np.take_along_axis(table, order, axis=1) for table in (load, weights))
+    order = np.argsort(filled(load, np.inf), axis=1) + len(_AGE) * np.arange(len(rows))[:, None]
+    load, weights = load.take(order), weights.take(order)
     below = np.cumsum(weights, axis=1) - weights / 2
     quantiles = np.full((len(rows), len(levels)), np.nan)
     for one, (count, total) in enumerate(zip(known.sum(axis=1), weights.sum(axis=1), strict=True)):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dposv
 
 from ec_assets.models.history import Array
 from ec_assets.models.smoothing import HOURS, filled
@@ -12,6 +13,7 @@ HUBER = 1.0  # errors beyond this many mean errors count less
 NOISE_HALF_LIFE = 10
 NOISE_FLOOR = 0.02
 RARE_WEIGHT = 0.5
+CHOLESKY_INPUTS = 20
 PENALTY_RANGE = (0.1, 500)
 
 
@@ -58,9 +60,11 @@ class Ridge:
         rows *= np.sqrt(weights, dtype=np.float32)[..., None]
         self._moments *= 0.5 ** (len(target) / self._half_life)
         self._moments += rows.transpose(1, 2, 0) @ rows.transpose(1, 0, 2)
-        pooled = np.tensordot(self._shares, self._moments, 1)
+        pooled = (self._shares @ self._moments.reshape(len(self._shares), -1)).reshape(
+            self._moments.shape
+        )
         gram, moment = pooled[:, :-1, :-1] + self._penalties, pooled[:, :-1, -1:]
-        self.coefficients = np.linalg.solve(gram, moment)[..., 0]
+        self.coefficients = _solved(gram, moment[..., 0])
         if self._groups is not None and self._noise[1].any():
             self._learn_penalties(gram.mean(axis=0), self._groups)
 
@@ -86,6 +90,15 @@ class Ridge:
         noise = total / (count + 1e-9) + NOISE_FLOOR
         huber = 1 / np.maximum(size / (HUBER * noise), 1)
         return known * np.maximum(huber, RARE_WEIGHT * rare) / noise**self._precision
+
+
+def _solved(gram: Array, moment: Array) -> Array:
+    """(slots, inputs) solutions. For many inputs, a Cholesky factor takes half the time."""
+    if gram.shape[1] > CHOLESKY_INPUTS:
+        _, solutions, failures = zip(*map(dposv, gram.mT, moment), strict=True)
+        if not any(failures):
+            return np.array(solutions, np.float32)
+    return np.linalg.solve(gram, moment[..., None])[..., 0]
 
 
 def combine(inputs: Array, coefficients: Array) -> Array:
