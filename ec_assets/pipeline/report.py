@@ -46,14 +46,14 @@ from ec_assets.sources.files import manifest, reader_warnings, unreadable_files
 from ec_assets.sources.weather_series import WeatherSeries
 from ec_assets.store.blocks import Blocks
 from ec_assets.store.files import write_bytes
-from ec_assets.store.partitions import literal_paths
+from ec_assets.store.partitions import literal_paths, naming_damage
 from ec_assets.store.schemas import EXPLAINING, SCHEMAS
 from ec_assets.store.steps import read_steps
 
 REPORT_DAYS = 31
 MAX_NOTICES = 200
-# Reading steps takes most of the time, so only a large grid's scores reach back beyond a week.
-LARGE_GRID, LARGE_GRID_DAYS = 300, 7
+# Reading steps takes most of the time, so only a large grid's scores cover the whole range.
+LARGE_GRID, LARGE_GRID_CHARTED_DAYS, LARGE_GRID_READ_DAYS = 300, 3, 7
 
 
 def month_until(last: date) -> list[date]:
@@ -69,23 +69,28 @@ def write_report(
     stored = list(project.store.files("forecasts", days))
     latest = max(stored, default=days[-1])
     context, topology = _context(project, latest)
-    charted = stored[-LARGE_GRID_DAYS:] if len(context.levels) > LARGE_GRID else stored
+    charted = read = days
+    if stored and len(context.levels) > LARGE_GRID:
+        charted, read = stored[-LARGE_GRID_CHARTED_DAYS:], stored[-LARGE_GRID_READ_DAYS:]
     context = replace(
         context,
         focus=focus,
         stored_days=len(stored),
-        circumstances=_circumstances(project, topology, charted),
+        circumstances=_circumstances(project, topology, [day for day in charted if day in stored]),
         week=_week(project, dict(context.levels)) if current else None,
         changes=[Change(*notice) for notice in latest_notices(project, days)[:MAX_NOTICES]]
         + [Change(node, text, declared=True) for node, text in plans(topology, days[0])],
     )
-    tables = "load", "forecasts", "daily_outlook", "bandwidths", *EXPLAINING, "scores", "decisions"
-    with project.store.connect(charted if stored != charted else days, *tables) as db:
-        for table, own in ("scores", days), ("decisions", [latest]):
-            if files := literal_paths(chain(*project.store.files(table, own).values())):
-                db.execute(f"DROP VIEW {table}")
-                db.read_parquet(files, hive_partitioning=False).create_view(table)
-        write_bytes(path, render_report(db, context).encode())
+    spans = {"scores": days, "load": read, "bandwidths": read, "decisions": [latest]}
+    spans |= dict.fromkeys(("forecasts", "daily_outlook", *EXPLAINING), charted)
+    with project.store.connect([], *spans) as db:
+        files = {t: list(chain(*project.store.files(t, own).values())) for t, own in spans.items()}
+        with naming_damage(chain(*files.values())):
+            for table in filter(files.get, files):
+                db.unregister(table)
+                paths = literal_paths(files[table])
+                db.read_parquet(paths, hive_partitioning=False).create_view(table)
+            write_bytes(path, render_report(db, context).encode())
 
 
 def explain(

@@ -1,5 +1,6 @@
 """Explanations, from a run on synthetic data to the terminal and the browser."""
 
+import shutil
 from datetime import date
 
 import numpy as np
@@ -12,6 +13,7 @@ from ec_assets.clock import DAY
 from ec_assets.errors import InputError
 from ec_assets.outputs.report.explanation import Explanation
 from ec_assets.outputs.report.sentence import Circumstances, sentence
+from ec_assets.pipeline import report
 from ec_assets_tests.browser import PHONE, chromium, settled, watched_page
 from ec_assets_tests.projects import cli, query, run, synthetic_data, write_project
 
@@ -80,6 +82,18 @@ def test_the_terminal_and_the_page_say_the_same(project, tmp_path):
     assert problems == []
 
 
+def test_a_large_grid_of_an_older_version_has_none_and_says_so(project, tmp_path, monkeypatch):
+    older = shutil.copytree(project, tmp_path / "older", ignore=shutil.ignore_patterns("explan*"))
+    monkeypatch.setattr(report, "LARGE_GRID", 2)
+    monkeypatch.setattr(report, "LARGE_GRID_CHARTED_DAYS", 1)
+    assert "No explanation of total is stored" in command(older, "-o", tmp_path / "why.html")
+    with chromium() as browser, watched_page(browser) as (page, problems):
+        page.goto((tmp_path / "why.html").as_uri())
+        assert "forecast by an earlier version" in settled(page).inner_text("#why")
+        assert "last 1 of 2 days" in page.inner_text("#left-out")
+    assert problems == []
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -103,7 +117,7 @@ def test_bad_options_say_what_to_do(project, options, message):
         (100, -10, 10, "about as much as on a usual Monday. The holiday"),
         ([-100, 101], 0, 10, "draw 10.5 kW on average, 10.0 kW more than"),
         (-100, 0, 10, "export 90.0 kW on average, 10.0 kW (10%) less than"),
-        (100, [-20, 20], 0, "shifts load within the day, by up to 20.0 kW."),
+        (100, [-20, 20], 0, "reshapes the day, by up to 20.0 kW."),
     ],
 )
 def test_the_sentence(usual, calendar, weather, expected):

@@ -11,6 +11,7 @@ from ec_assets.models.auto.explanation import USUAL_WEEKS, WINDOW_DAYS
 from ec_assets.outputs.report.explanation import Explanation
 
 NOTABLE = 0.02  # of the load's size
+NOISE = 0.1  # recent load also undoes the noise in a mean of four days, which is no news
 MAX_REASONS = 3
 
 
@@ -47,8 +48,10 @@ def sentence(why: Explanation, around: Circumstances, unit: str) -> str:
         if sizes[at] <= (notable / 2 if abs(change) > notable else notable):
             continue
         if abs(means[at]) < sizes[at] / 2:
+            if at == len(means) - 1 and sizes[at] < NOISE * why.size:
+                continue
             most = why.number(np.abs(why.parts[at]).max())
-            effect = f"shifts load within the day, by up to {most} {unit}"
+            effect = f"reshapes the day, by up to {most} {unit}"
         else:
             verb = "raises" if (means[at] > 0) != exports else "lowers"
             effect = f"{verb} {'the export' if exports else 'it'} by {amount(means[at])}"
