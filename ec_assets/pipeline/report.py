@@ -44,7 +44,7 @@ from ec_assets.reader.weather.sites import site_and_variable, sites_of
 from ec_assets.sources.fetch import weather_services
 from ec_assets.sources.files import manifest, reader_warnings, unreadable_files
 from ec_assets.sources.weather_series import WeatherSeries
-from ec_assets.store.blocks import Blocks
+from ec_assets.store.blocks import StoredBlocks
 from ec_assets.store.files import write_bytes
 from ec_assets.store.partitions import literal_paths, naming_damage
 from ec_assets.store.schemas import EXPLAINING, SCHEMAS
@@ -214,12 +214,13 @@ def fan_chart(project: Project, node: str, model: str, day: date) -> bytes | Non
     """A PNG of the stored forecast and its outcome so far; None if there is no such forecast."""
     grid, store = project.clock.grid(day), project.store
     forecasts, load = store.path("forecasts", day, part_of(model)), store.path("load", day)
-    blocks = Blocks.read([forecasts] if forecasts.exists() else [], grid, ["node", "model"])
-    if (position := blocks.positions("node", "model").get((node, model))) is None:
+    stored = StoredBlocks(forecasts, grid, [])
+    if (node, model) not in stored.places:
         return None
     outcome = np.full(len(grid.start), np.nan)
     if load.exists():
         outcome = read_steps(load, grid, "node", [node], ["value"])[0, 0]
     title = f"{node}, {day}, {model}" + (" (synthetic data)" if project.config.synthetic else "")
     stamps = to_stamps(grid.start).tz_convert(project.config.timezone)
-    return fan_chart_png(stamps, blocks.quantiles[position], outcome, title, project.config.unit)
+    quantiles = stored.read([node], model).quantiles[0]
+    return fan_chart_png(stamps, quantiles, outcome, title, project.config.unit)

@@ -14,6 +14,7 @@ from ec_assets.errors import InputError
 from ec_assets.outputs.report.explanation import Explanation
 from ec_assets.outputs.report.sentence import Circumstances, sentence
 from ec_assets.pipeline import report
+from ec_assets.project import Project
 from ec_assets_tests.browser import PHONE, chromium, settled, watched_page
 from ec_assets_tests.projects import cli, query, run, synthetic_data, write_project
 
@@ -52,6 +53,12 @@ def test_the_parts_add_up_to_the_mean_also_when_the_clocks_change(project):
     assert ((steps["parts"] - steps["mean"]).abs() < steps["width"] / 100).all()
     exported = cli("export", "--project", project, "--table", "similar_days", "--node", "b").out
     assert len(exported.splitlines()) == 1 + 5
+
+
+def test_only_a_stored_forecast_gets_a_picture(project):
+    found, day = Project.find(project), date.fromisoformat(CLOCK_CHANGE)
+    assert report.fan_chart(found, NODE, "ec-auto", day).startswith(b"\x89PNG")
+    assert report.fan_chart(found, NODE, "ec-auto", day + DAY) is None
 
 
 def test_the_terminal_and_the_page_say_the_same(project, tmp_path):

@@ -101,7 +101,13 @@ def _page_data(results: Results, context: ReportContext) -> dict[str, Any]:
         "focus": position.get(context.focus or ""),
         "models": results.models,
         "nodes": [
-            {"name": node, "level": level, "parent": parents.get(node), "rank": rank[node]}
+            {
+                "name": node,
+                "level": level,
+                "parent": parents.get(node),
+                "rank": rank[node],
+                "children": len(context.children.get(node, ())),
+            }
             for node, level in results.nodes.items()
         ],
         "readings": summaries.readings(results, _metered(results, context), context.timezone),

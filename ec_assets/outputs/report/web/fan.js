@@ -269,7 +269,7 @@ function daysShown({ n, day, spanDays }) {
 }
 
 function showFamily(node) {
-  const children = nodes.filter((other) => other.parent === node.n).length;
+  const { children } = node;
   const parent = nodes[node.parent];
   const remainder = node.name === `${parent?.name}:unmetered`;
   const leaf = remainder ? "Losses and unmetered load" : "Meter";
