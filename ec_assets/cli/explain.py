@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from ec_assets.cli.options import ProjectFolder, _day
+from ec_assets.cli.options import ProjectFolder, parse_day
 from ec_assets.cli.results import Output, check_html, forecast_days
 from ec_assets.cli.terminal import console, print_rows
 
 Day = Annotated[
-    date | None, typer.Option(metavar="DAY", parser=_day, help="Default: the latest forecast.")
+    date | None, typer.Option(metavar="DAY", parser=parse_day, help="Default: the latest forecast.")
 ]
 
 

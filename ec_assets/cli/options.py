@@ -16,7 +16,7 @@ class ExitCode(IntEnum):
     CHECK_FAILED = 3  # the forecasts were made all the same
 
 
-def _day(text: str) -> date:
+def parse_day(text: str) -> date:
     try:
         day = date.fromisoformat(text)
     except ValueError:
@@ -35,10 +35,11 @@ ProjectFolder = Annotated[
     ),
 ]
 FirstDay = Annotated[
-    date | None, typer.Option("--from", metavar="DAY", parser=_day, help="The first day.")
+    date | None, typer.Option("--from", metavar="DAY", parser=parse_day, help="The first day.")
 ]
 LastDay = Annotated[
-    date | None, typer.Option("--to", metavar="DAY", parser=_day, help="The last day, included.")
+    date | None,
+    typer.Option("--to", metavar="DAY", parser=parse_day, help="The last day, included."),
 ]
 
 

@@ -55,6 +55,8 @@ class SourceFile:
     # Of a file that has been read in parts: each block's copy and row group, and the bytes read.
     places: list[tuple[str, int]] = field(default_factory=list)
     extent: Extent | None = None
+    # And of each meter that it gives as offtake, the sums of the negative and of all readings.
+    sums: dict[str, tuple[float, float]] = field(default_factory=dict)
     as_read: "SourceFile | None" = None  # before it was revised in the light of the other files
 
     @property

@@ -34,7 +34,7 @@ def read_in_parts(
     """`keep` stores readings, after the blocks of an earlier state if it is given one."""
     size = path.stat().st_size
     if size < MIN_BYTES or path.suffix.lower() not in SUFFIXES:
-        return keep(*parse(path), None)
+        return replace(keep(*parse(path), None), sums={})
     with path.open("rb") as source, tempfile.TemporaryDirectory() as scratch:
 
         def excerpt(*spans: tuple[int, int]) -> Parsed:
@@ -78,8 +78,9 @@ def _grown(
     stored: dict[str, list[Series]] = {name: [] for name in file.names}
     for name, piece in read_blocks(copies, file, range(seam // BLOCK, last // BLOCK + 1)):
         stored[name].append(piece)
-    agreed = ("names", "flows", "former_names", "spare", "kept", "unless_parent")
-    if now.warnings != was.warnings or any(
+    agreed = ("names", "former_names", "spare", "kept", "unless_parent")
+    stated = {name: "offtake" if name in file.sums else file.flows[name] for name in file.names}
+    if (was.warnings, was.flows, now.flows) != (now.warnings, stated, stated) or any(
         getattr(one, key) != getattr(file, key) for one in (was, now) for key in agreed
     ):
         return None

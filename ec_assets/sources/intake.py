@@ -15,11 +15,11 @@ from ec_assets.grid.weather_issues import UNSTAMPED
 from ec_assets.project import Project
 from ec_assets.reader import read_meters, read_weather
 from ec_assets.reader.options import MeterOptions
-from ec_assets.reader.readings import Flow, MeterFile
+from ec_assets.reader.readings import Flow
 from ec_assets.reader.weather.sites import series_name
 from ec_assets.sources.discovery import Kind, Options, reader_code, versions
 from ec_assets.sources.fetch import never_fetched
-from ec_assets.sources.files import MANIFEST, Progress, SourceFile, copies_folder
+from ec_assets.sources.files import MANIFEST, Progress, SourceFile, copies_folder, read_blocks
 from ec_assets.sources.growing import Parsed, read_in_parts
 from ec_assets.sources.names import KeptNames, heeding_parents, keeping, why_kept, with_stored_names
 from ec_assets.sources.netting import warn_of_missing_directions
@@ -113,7 +113,7 @@ def _parse(file: SourceFile, options: Options, project: Project, path: Path) -> 
         file = replace(file, spare=list(spare), kept=list(kept), unless_parent=doubts)
         series = {name: Series(r.start, r.end, r.kw) for name, r in meters.meters.items()}
         findings = meters.findings
-        file = replace(file, flows=dict(_flows(meters)), former_names=meters.former_names)
+        file = replace(file, flows=meters.flows, former_names=meters.former_names)
     else:
         weather = read_weather(path, options, clock.timezone)
         series, findings = dict(_weather_series(weather.table, options.site)), weather.findings
@@ -134,22 +134,38 @@ def _keep(
     times = [int(time) for one in series.values() if len(one.time) for time in one.time[[0, -1]]]
     copy = f"{digest(file.path, file.seen, *file.kept, earlier and earlier.copy)}.parquet"
     blocks = write_copy(folder / copy, series, times)
-    blocks = [(n, digest(one, file.flows)) for n, one in blocks] if file.flows else blocks
+    sums = {name: _sums(series[name]) for name, flow in file.flows.items() if flow == "offtake"}
+    kept: list[tuple[int, str]] = []
     if earlier and earlier.span:
-        count = sum(block < blocks[0][0] for block, _ in earlier.blocks)
-        places = earlier.row_groups[:count] + [(copy, group) for group in range(len(blocks))]
-        file, blocks = replace(file, places=places), earlier.blocks[:count] + blocks
+        kept = [(block, content) for block, content in earlier.blocks if block < blocks[0][0]]
+        for name, piece in read_blocks(folder, earlier, dict(blocks)):
+            sums[name] = sums.get(name, 0) - _sums(piece)
+        sums = {name: sums[name] + before for name, before in earlier.sums.items()}
+        places = earlier.row_groups[: len(kept)] + [(copy, at) for at in range(len(blocks))]
+        file = replace(file, places=places)
         times.append(earlier.span[0])
-    return replace(file, copy=copy, blocks=blocks, span=(min(times), max(times)) if times else None)
+    flows: dict[str, Flow] = {
+        name: "net" if name in sums else flow
+        for name, flow in file.flows.items()
+        if name not in sums or sums[name][0] > SIGNED_SHARE * sums[name][1]
+    }
+
+    def with_flows(blocks: list[tuple[int, str]]) -> list[tuple[int, str]]:
+        return [(block, digest(content, flows)) for block, content in blocks]
+
+    kept = with_flows(kept) if earlier and earlier.flows != flows else kept
+    return replace(
+        file,
+        copy=copy,
+        blocks=kept + (with_flows(blocks) if flows else blocks),
+        span=(min(times), max(times)) if times else None,
+        flows=flows,
+        sums={name: tuple(own.tolist()) for name, own in sums.items()},
+    )
 
 
-def _flows(file: MeterFile) -> Iterator[tuple[str, Flow]]:
-    for name, flow in file.flows.items():
-        kw = file.meters[name].kw
-        if flow != "offtake":
-            yield name, flow
-        elif -kw[kw < 0].sum() > SIGNED_SHARE * np.abs(kw).sum():
-            yield name, "net"
+def _sums(series: Series) -> np.ndarray:
+    return np.array([-series.value[series.value < 0].sum(), np.abs(series.value).sum()])
 
 
 def _weather_series(table: pd.DataFrame, site: str | None) -> Iterator[tuple[str, Series]]:

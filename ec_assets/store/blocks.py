@@ -11,9 +11,8 @@ import pyarrow as pa
 from ec_assets.clock import Grid
 from ec_assets.models.base import QUANTILE_COLUMNS
 from ec_assets.models.history import Array
-from ec_assets.store.partitions import open_partition, read_partition, repeated
+from ec_assets.store.partitions import open_partition, repeated
 from ec_assets.store.precision import COARSEST
-from ec_assets.store.schemas import SCHEMAS
 
 MANY_BLOCKS = 100
 
@@ -42,17 +41,6 @@ class Blocks:
     def at(self, positions: list[int]) -> "Blocks":
         labels = {name: [values[at] for at in positions] for name, values in self.labels.items()}
         return Blocks(labels, self.mean[positions], self.quantiles[positions])
-
-    @classmethod
-    def read(cls, paths: Iterable[Path], grid: Grid, labels: list[str]) -> "Blocks":
-        columns = [*labels, "mean", *QUANTILE_COLUMNS]
-        tables = [read_partition(path, columns) for path in paths]
-        empty = SCHEMAS["forecasts"].empty_table()
-        return cls.of(pa.concat_tables(tables or [empty]), len(grid.start), labels)
-
-    def positions(self, *names: str) -> dict[tuple[str, ...], int]:
-        keys = zip(*(self.labels[name] for name in names), strict=True)
-        return {key: position for position, key in enumerate(keys)}
 
     @classmethod
     def of(cls, table: pa.Table, steps: int, labels: list[str]) -> "Blocks":

@@ -14,6 +14,7 @@ LOCAL = LOAD.set_axis(LOAD.index.tz_convert(ZONE).tz_localize(None))
 LAYOUTS = {
     "wide": LOAD.to_csv(),
     "local clock": LOCAL.to_csv(sep=";", decimal=",", date_format="%d.%m.%Y %H:%M"),
+    "a summer of export": (LOAD - 25 * (np.arange(len(LOAD)) // 300 == 1)[:, None]).to_csv(),
     "long": LOAD.rename_axis(columns="meter").stack().rename("kW").to_csv(),
     "registers": (LOAD.cumsum() + 5000).round(3).add_suffix(" register (kWh)").to_csv(),
 }
@@ -46,7 +47,14 @@ def taken_in(folder, text=None):
         [file] = intake.update_sources(project, "meters", lambda *_: None)
     found = read_series(project, "meters", [file], *days_in([file], project.clock))
     series = {name: np.array(joined(pieces)).tolist() for name, pieces in found.items()}
-    return series, file.blocks, file.span, file.warnings, file.error and file.error.split(":", 1)[1]
+    return (
+        series,
+        file.flows,
+        list(dict(file.blocks)),
+        file.span,
+        file.warnings,
+        file.error and file.error.split(":", 1)[1],
+    )
 
 
 def whole(folder, tmp_path_factory):
@@ -62,7 +70,7 @@ def test_only_the_end_is_read_as_it_grows(layout, parsed, tmp_path, tmp_path_fac
     for hours in 1324, 1600, repeated_hour, repeated_hour + 24, len(LOAD):
         parsed.clear()
         found = taken_in(tmp_path, "".join(lines[: 1 + hours * per_hour]))
-        assert max(parsed) < len(LAYOUTS[layout]) / 3 or layout == "local clock"
+        assert max(parsed) < len(LAYOUTS[layout]) / 3
         assert found == whole(tmp_path, tmp_path_factory)
     copies = list((tmp_path / "store/raw/meters").iterdir())
     assert len(copies) <= 4

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +45,12 @@ class Search:
     def day(self) -> int:
         return 86400 // int(self.times[1] - self.times[0])
 
+    @cached_property
+    def _end(self) -> int:
+        """The step after the grid's last reading. From there on every meter is silent."""
+        read = reduce(np.logical_or, map(np.isfinite, self.values.values()), np.zeros(1, bool))
+        return int(np.flatnonzero(read).max(initial=-1)) + 1
+
     def handovers(self, earlier: list[Event], first_new: int) -> list[Event]:
         """`earlier` are those known before step `first_new`. They come back with their ends."""
         events = [self._with_end(event, first_new) for event in earlier]
@@ -64,7 +70,7 @@ class Search:
         # What is not to be judged ends a run, and stays out of the level.
         runs = dead_runs(np.where(np.isinf(values), np.nan, values), self.day)
         runs = runs[(np.diff(runs)[:, 0] >= MIN_HOURS * self.day // 24)]
-        runs = runs[runs[:, 0] >= first_new - WAIT_DAYS * self.day]
+        runs = runs[(runs[:, 0] >= first_new - WAIT_DAYS * self.day) & (runs[:, 0] < self._end)]
         return [
             [start, start + int(np.isinf(np.append(values[start:stop], np.inf)).argmax())]
             for start, stop in runs.tolist()
