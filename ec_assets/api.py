@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from ec_assets.blas import single_threaded
 from ec_assets.clock import DAY, Clock, Grid, days_between, to_stamps
 from ec_assets.config import ForecastSettings, explain
 from ec_assets.errors import InputError
@@ -80,7 +81,7 @@ def forecast(
     for column in set(forecaster.weather_columns(available)) - set(available):
         raise InputError(f'weather has no column "{column}"; {suggestion(column, available)}')
     forecasts = forecast_days(forecaster, node_data, days, seed=(str(load.name), name))
-    return _table(clock, map(clock.grid, days), forecasts)
+    return single_threaded(_table, clock, map(clock.grid, days), forecasts)
 
 
 def forecast_from(
@@ -118,8 +119,9 @@ def forecast_from(
     span = span_needed(issue.today, issue.days[-1] + DAY, model.lookback_days)
     node_data = node_data_from_series(load, weather, clock, span, holidays, settings.extra_holidays)
     tuning_day = model.tuning_day(history_for(model, node_data, issue.day_ahead))
-    fit = try_fit(model, history_for(model, node_data, tuning_day))
-    return _table(clock, map(issue.steps, issue.days), issue_from(model, fit, node_data, issue))
+    fit = single_threaded(try_fit, model, history_for(model, node_data, tuning_day))
+    forecasts = single_threaded(issue_from, model, fit, node_data, issue)
+    return _table(clock, map(issue.steps, issue.days), forecasts)
 
 
 def _prepared(
@@ -150,14 +152,14 @@ def _prepared(
 
 
 def _table(clock: Clock, grids: Iterable[Grid], forecasts: Iterable[Forecast]) -> pd.DataFrame:
-    frames = []
+    starts, values, quality = [], [], list[str]()
     for grid, result in zip(grids, forecasts, strict=True):
-        index = to_stamps(grid.start).tz_convert(clock.timezone).rename("timestamp")
-        values = np.column_stack([result.mean, result.quantiles])[grid.slot]
-        frames.append(
-            pd.DataFrame(values, index, ["mean", *QUANTILE_COLUMNS]).assign(quality=result.quality)
-        )
-    return pd.concat(frames)
+        starts.append(grid.start)
+        values.append(np.column_stack([result.mean, result.quantiles])[grid.slot])
+        quality += [result.quality] * len(grid.slot)
+    index = to_stamps(np.concatenate(starts)).tz_convert(clock.timezone).rename("timestamp")
+    table = pd.DataFrame(np.concatenate(values), index, ["mean", *QUANTILE_COLUMNS])
+    return table.assign(quality=quality)
 
 
 def _day(day: date | str) -> date:

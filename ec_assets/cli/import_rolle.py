@@ -20,7 +20,7 @@ def import_rolle(
     from rich.console import Console
     from rich.progress import BarColumn, DownloadColumn, Progress, TaskID, TimeRemainingColumn
 
-    from ec_assets.sources import rolle
+    from ec_assets.sources.remote import rolle
 
     console = Console(stderr=True)
     columns = ("{task.description}", BarColumn(), DownloadColumn(), TimeRemainingColumn())

@@ -7,13 +7,13 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, partial
+from functools import partial
 from itertools import chain, islice
 from typing import Protocol, TypeVar
 
 import loky
-from threadpoolctl import ThreadpoolController
 
+from ec_assets.blas import single_threaded
 from ec_assets.compute.cluster import Cluster
 from ec_assets.config import Compute
 
@@ -26,19 +26,6 @@ WORTH_A_POOL = 1.0  # seconds of work, about what starting the processes takes
 def batches(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
     remaining = iter(items)
     return iter(lambda: list(islice(remaining, max(size, 1))), [])
-
-
-def single_threaded(function: Callable[..., Result], arguments: tuple) -> Result:
-    """One BLAS thread: tasks share the cores, and sums come out the same wherever they run."""
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        return function(*arguments)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  # it brings its own BLAS, which must be loaded to be found
-
-    return ThreadpoolController()
 
 
 class Pool(Protocol):
@@ -66,7 +53,7 @@ class Workers:
         """
         pending: deque[Callable[[], Result]] = deque()
         for arguments in tasks:
-            job = partial(single_threaded, function, arguments)
+            job = partial(single_threaded, function, *arguments)
             if pool := self.pool():
                 pending.append(pool.submit(job))
                 if len(pending) >= pool.size * (1 if large else 3):
@@ -99,7 +86,7 @@ class Workers:
         if self._size > 1 and not self._settings.scheduler:
             self._pool = _Processes(self._size)
             for _ in range(self._size):
-                self._pool.submit(partial(single_threaded, _load, (module,)))
+                self._pool.submit(partial(single_threaded, _load, module))
 
     def close(self) -> None:
         if self._pool is not None:

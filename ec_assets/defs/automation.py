@@ -10,8 +10,8 @@ from ec_assets.errors import InputError
 from ec_assets.pipeline.quantile_forecasts import issued_since_cutoff
 from ec_assets.project import Project
 from ec_assets.sources.discovery import KINDS, databases
-from ec_assets.sources.fetch import poll_databases, weather_services
 from ec_assets.sources.files import inputs_version
+from ec_assets.sources.remote.fetch import poll_databases, weather_services
 
 FORECAST_JOB, UPDATE_JOB = "forecast", "update"
 FETCH_WINDOW = timedelta(minutes=20)

@@ -8,9 +8,9 @@ from ec_assets.defs.checks import ERROR, WARN, Check
 from ec_assets.defs.step import Outcome, step
 from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.sources.discovery import Kind
-from ec_assets.sources.fetch import fetch_databases, fetch_weather
 from ec_assets.sources.files import reader_warnings, unreadable_files
 from ec_assets.sources.intake import update_sources
+from ec_assets.sources.remote.fetch import fetch_databases, fetch_weather
 
 FILES_READABLE = Check("files_readable", ERROR, "Every file can be read.", "Unreadable files")
 READ_CLEANLY = Check("read_cleanly", WARN, "No row was left out or in doubt.", "Doubts about files")

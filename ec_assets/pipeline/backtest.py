@@ -24,9 +24,9 @@ from ec_assets.pipeline.resampled_load import build_tree, reading_days, update_l
 from ec_assets.pipeline.resampled_weather import update_weather
 from ec_assets.pipeline.scores import Scorer
 from ec_assets.project import Project
-from ec_assets.sources.fetch import fetch_databases, fetch_weather
 from ec_assets.sources.files import manifest, unreadable_files
 from ec_assets.sources.intake import update_sources
+from ec_assets.sources.remote.fetch import fetch_databases, fetch_weather
 from ec_assets.store.blocks import Blocks
 from ec_assets.store.fits import FitCache
 from ec_assets.store.partitions import as_table, read_partition

@@ -41,8 +41,8 @@ from ec_assets.pipeline.rolling import summaries
 from ec_assets.pipeline.rolling.keeping import lead_name
 from ec_assets.project import Project
 from ec_assets.reader.weather.sites import site_and_variable, sites_of
-from ec_assets.sources.fetch import weather_services
 from ec_assets.sources.files import manifest, reader_warnings, unreadable_files
+from ec_assets.sources.remote.fetch import weather_services
 from ec_assets.sources.weather_series import WeatherSeries
 from ec_assets.store.blocks import StoredBlocks
 from ec_assets.store.files import write_bytes

@@ -11,8 +11,8 @@ from ec_assets import reader
 from ec_assets.errors import InputError
 from ec_assets.project import Project
 from ec_assets.reader.options import MeterOptions, WeatherOptions
-from ec_assets.sources.database.archive import Archive
-from ec_assets.sources.open_meteo import OpenMeteoSource
+from ec_assets.sources.remote.database.archive import Archive
+from ec_assets.sources.remote.open_meteo import OpenMeteoSource
 from ec_assets.sources.settings import MeterQuery, WeatherQuery
 from ec_assets.store.files import digest, stamp
 

@@ -18,11 +18,11 @@ from ec_assets.reader.options import MeterOptions
 from ec_assets.reader.readings import Flow
 from ec_assets.reader.weather.sites import series_name
 from ec_assets.sources.discovery import Kind, Options, reader_code, versions
-from ec_assets.sources.fetch import never_fetched
 from ec_assets.sources.files import MANIFEST, Progress, SourceFile, copies_folder, read_blocks
 from ec_assets.sources.growing import Parsed, read_in_parts
 from ec_assets.sources.names import KeptNames, heeding_parents, keeping, why_kept, with_stored_names
 from ec_assets.sources.netting import warn_of_missing_directions
+from ec_assets.sources.remote.fetch import never_fetched
 from ec_assets.sources.strays import leave_out_strays
 from ec_assets.store.copies import Series, write_copy
 from ec_assets.store.files import digest

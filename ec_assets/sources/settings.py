@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Discriminator, Field, Tag, field_validator
 
 from ec_assets.reader.options import FileOptions, MeterOptions, WeatherOptions
-from ec_assets.sources.open_meteo import OpenMeteoSource
+from ec_assets.sources.remote.open_meteo import OpenMeteoSource
 
 
 class MeterSource(MeterOptions):

@@ -6,10 +6,10 @@ import pandas as pd
 from ec_assets.clock import to_stamps
 from ec_assets.pipeline.common.runtime import no_progress
 from ec_assets.project import Project
-from ec_assets.sources.fetch import fetch_databases
 from ec_assets.sources.files import days_in, names_in, read_series
 from ec_assets.sources.intake import update_sources
 from ec_assets.sources.meters import Meters
+from ec_assets.sources.remote.fetch import fetch_databases
 
 
 def take_in(folder, kind="meters"):

@@ -11,9 +11,9 @@ import pytest
 import sqlalchemy as sa
 
 from ec_assets.project import Project
-from ec_assets.sources import fetch
-from ec_assets.sources.database import connection
 from ec_assets.sources.files import reader_warnings, unreadable_files
+from ec_assets.sources.remote import fetch
+from ec_assets.sources.remote.database import connection
 from ec_assets_tests.defs.test_automation import Daemon
 from ec_assets_tests.projects import COMMAND, ZONE, cli, edit_config, query, synthetic_data
 from ec_assets_tests.sources.intake import assert_holds, load_of, take_in, weather_of

@@ -10,8 +10,8 @@ from pydantic import ValidationError
 from ec_assets.clock import Clock
 from ec_assets.reader import read_weather
 from ec_assets.reader.options import WeatherOptions
-from ec_assets.sources import open_meteo
-from ec_assets.sources.open_meteo import OpenMeteoSource, update_archive
+from ec_assets.sources.remote import open_meteo
+from ec_assets.sources.remote.open_meteo import OpenMeteoSource, update_archive
 from ec_assets_tests.sources.open_meteo_server import (
     ERROR_BY_LEAD,
     FORECAST_ERROR,
@@ -328,6 +328,6 @@ def test_wrong_settings_are_refused(wrong):
 
 
 def test_reading_the_settings_imports_nothing_heavy():
-    code = "import sys, ec_assets.sources.open_meteo; print(*sys.modules)"
+    code = "import sys, ec_assets.sources.remote.open_meteo; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"requests", "pyarrow", "pandas"} & set(modules)

@@ -19,7 +19,7 @@ from typer.testing import CliRunner
 from ec_assets.cli.import_rolle import import_rolle as command
 from ec_assets.config import load_config
 from ec_assets.errors import InputError
-from ec_assets.sources import rolle
+from ec_assets.sources.remote import rolle
 from ec_assets_tests.sources.rolle_stand_in import generate
 
 POWER, WEATHER = "power_data.p", "nwp_data.h5"

@@ -22,7 +22,7 @@ from ec_assets.pipeline.common.tuning import Served, by_node, served_by_fits, tu
 from ec_assets.pipeline.resampled_load import reading_days
 from ec_assets.project import Project
 from ec_assets.reader.weather.sites import site_and_variable
-from ec_assets.sources.fetch import unreachable
+from ec_assets.sources.remote.fetch import unreachable
 from ec_assets.store.blocks import Blocks
 from ec_assets.store.precision import Precision
 from ec_assets.store.spool import Spool

@@ -12,8 +12,8 @@ from ec_assets.grid.weather_issues import UNSTAMPED, Chosen, as_variable, choose
 from ec_assets.models.history import WeatherVariable
 from ec_assets.project import Project
 from ec_assets.reader.weather.sites import series_name, site_and_variable
-from ec_assets.sources.fetch import weather_services
 from ec_assets.sources.files import joined, manifest, read_series
+from ec_assets.sources.remote.fetch import weather_services
 from ec_assets.sources.weather_series import WeatherSeries
 from ec_assets.store.copies import Series
 from ec_assets.store.steps import read_steps

@@ -9,8 +9,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ec_assets.blas import single_threaded
 from ec_assets.clock import Grid
-from ec_assets.compute.workers import batches, single_threaded
+from ec_assets.compute.workers import batches
 from ec_assets.errors import InputError
 from ec_assets.grid.joint.dependence import error_ranks, replayable_days
 from ec_assets.grid.joint.pieces import (
@@ -173,7 +174,7 @@ def _in_pieces(
         runtime.progress("Summing", len(places), 2 * len(pieces))
         places.append(spool.put(marginals))
         accumulate(totals, more)
-    core = single_threaded(lambda: Core(tree, upper.marginals(paths), totals, day.shuffling), ())
+    core = single_threaded(lambda: Core(tree, upper.marginals(paths), totals, day.shuffling))
 
     totals = {}
     second = (

@@ -20,9 +20,9 @@ from ec_assets.pipeline.resampled_load import build_tree, reading_days
 from ec_assets.project import Project
 from ec_assets.series import span_needed
 from ec_assets.sources.discovery import find_files
-from ec_assets.sources.fetch import fetch_databases
 from ec_assets.sources.files import Progress, manifest, names_in, reader_warnings
 from ec_assets.sources.intake import update_sources
+from ec_assets.sources.remote.fetch import fetch_databases
 from ec_assets.store.files import digest
 from ec_assets.store.fits import Plan
 from ec_assets.store.warehouse import publish

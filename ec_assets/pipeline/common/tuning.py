@@ -32,7 +32,7 @@ Part = Literal["copula", "benchmark"]  # two assets write the forecasts, each to
 
 MAX_CHUNK_DAYS = 366
 TASK_DAYS = 14  # of one node, or a day of as many nodes
-MAX_CHUNK_STEPS = 170_000  # of all nodes and models; 70 MB of quantiles
+MAX_CHUNK_STEPS = 1_500_000  # of all nodes and models; 600 MB of quantiles in the spool
 
 
 def part_of(model: str) -> Part:
@@ -64,7 +64,7 @@ def check_weather_columns(project: Project) -> None:
 
 
 def day_chunks(runtime: Runtime, days: list[date]) -> Iterator[tuple[GridData, list[date]]]:
-    """As many days at a time as have one tree and fit in memory, with the history for them."""
+    """As many days at a time as have one tree and fit the spool, with the history for them."""
     stored = runtime.grid_data(days)
     stored = replace(stored, weather=with_preview(runtime.project, stored.weather, time.time()))
     per_day = len(stored.tree.nodes) * len(runtime.project.models) * stored.clock.slots

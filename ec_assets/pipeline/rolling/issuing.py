@@ -24,7 +24,7 @@ from ec_assets.pipeline.hierarchy_aggregates import Aggregator, Columns
 from ec_assets.pipeline.resampled_load import reading_days
 from ec_assets.pipeline.rolling.keeping import keep_issue
 from ec_assets.project import Project
-from ec_assets.sources.fetch import unreachable
+from ec_assets.sources.remote.fetch import unreachable
 from ec_assets.store.blocks import Blocks
 from ec_assets.store.precision import Precision
 

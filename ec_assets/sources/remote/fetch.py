@@ -6,7 +6,6 @@ from datetime import UTC, date, datetime
 
 from ec_assets.clock import DAY
 from ec_assets.project import Project
-from ec_assets.sources.database import FetchFailed
 from ec_assets.sources.discovery import KINDS, Database, Kind, databases
 from ec_assets.sources.files import (
     SourceFile,
@@ -16,7 +15,8 @@ from ec_assets.sources.files import (
     names_in,
     read_series,
 )
-from ec_assets.sources.open_meteo import CREDIT, OpenMeteoSource, update_archive
+from ec_assets.sources.remote.database import FetchFailed
+from ec_assets.sources.remote.open_meteo import CREDIT, OpenMeteoSource, update_archive
 from ec_assets.store.files import write_bytes
 
 LATE_DAYS = 35  # how far a meter may trail the others, and still be waited for
@@ -97,7 +97,9 @@ def unreachable(project: Project) -> set[str]:
 
 
 def _fetch(project: Project, database: Database) -> str | None:
-    from ec_assets.sources.database.connection import fetch_rows  # SQLAlchemy is slow to import
+    from ec_assets.sources.remote.database.connection import (
+        fetch_rows,
+    )  # SQLAlchemy is slow to import
 
     query, archive = database.query, database.archive
     began, failure, since = time.time(), None, None

@@ -15,8 +15,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ec_assets.sources.database import FetchFailed
-from ec_assets.sources.database.time_column import ISSUE_COLUMN, TimeColumn
+from ec_assets.sources.remote.database import FetchFailed
+from ec_assets.sources.remote.database.time_column import ISSUE_COLUMN, TimeColumn
 from ec_assets.store.files import replacing
 
 LEAD = np.timedelta64(3, "D")

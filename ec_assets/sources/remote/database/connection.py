@@ -13,7 +13,7 @@ from urllib.parse import quote, quote_plus, unquote
 import pyarrow as pa
 import sqlalchemy as sa
 
-from ec_assets.sources.database import FetchFailed
+from ec_assets.sources.remote.database import FetchFailed
 from ec_assets.sources.settings import Query
 
 BATCH_ROWS = 100_000

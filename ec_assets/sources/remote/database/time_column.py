@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ec_assets.sources.database import FetchFailed
+from ec_assets.sources.remote.database import FetchFailed
 
 ISSUE_COLUMN = "issued_at"
 _ISO_TIME = r"^\d{4}-\d\d-\d\d"  # sorts as text in the order of time

@@ -1,0 +1,1 @@
+"""Sources that are fetched: databases, Open-Meteo and the Rolle data set."""
