@@ -21,7 +21,8 @@ CASES = [  # none of these days is in the comparison with the peers
     Case("gefcom2012", "total", "2005-02-01", "2005-05-31"),
     Case("gefcom2012", "zone_10", "2008-01-01", "2008-03-15"),
     Case("wpd", "substation", "2018-04-01", "2018-07-31"),
-    Case("germany", "germany", "2023-12-15", "2024-01-10", every=1),
+    Case("wpd", "substation", "2020-03-15", "2020-05-15"),
+    Case("germany", "germany", "2022-12-15", "2023-06-15"),
     Case("wpd", "solar", "2018-08-01", "2018-11-30", SUN),
     Case("tetouan", "zone_2", "2017-03-01", "2017-06-30"),
     Case("uk_lv10", "lv_04", "2013-07-10", "2013-08-31", ()),
@@ -61,7 +62,9 @@ def losses(data: dict[Case, NodeData]) -> pd.Series:
         quantiles = np.concatenate([forecast.quantiles for forecast in forecasts])
         return float(quantile_loss(quantiles, outcomes(node_data, case.days()).ravel()))
 
-    return pd.Series({case.name: loss(case, node_data) for case, node_data in data.items()})
+    return pd.Series(
+        {f"{case.name} {case.first[:4]}": loss(case, node_data) for case, node_data in data.items()}
+    )
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ from ec_assets.models.history import Array, History
 from ec_assets.models.smoothing import averaged, day_mean, filled, shifted
 
 RANGE_DAYS = 21
+HABIT, HABIT_DAYS = 4, 42  # days with spikes, among the last so many
 USUAL_ZERO_SHARE = 0.15  # below the 2/7 of a site that shuts down at weekends
 
 
@@ -38,7 +39,7 @@ def without_spikes(load: Array) -> Array:
     """Blank readings more than a full range outside the range of the surrounding weeks.
 
     A level belongs to that range once it has held for a tenth of two days, so a lasting shift
-    is followed from its second day.
+    is followed from its second day. Spikes that are a habit, as of a home's cooker, stay.
     """
     ordered, count = np.sort(load, axis=1), np.isfinite(load).sum(axis=1)
     days = np.flatnonzero(count)
@@ -48,7 +49,12 @@ def without_spikes(load: Array) -> Array:
     low, high = np.full((2, len(load), 1), np.nan)
     low[days, 0] = _second_lowest(ordered[days, tenth])
     high[days, 0] = -_second_lowest(-ordered[days, count[days] - 1 - tenth])
-    return np.where((load > 2 * high - low) | (load < 2 * low - high), np.nan, load)
+    spikes = (load > 2 * high - low) | (load < 2 * low - high)
+    if not spikes.any():
+        return load
+    so_far = np.cumsum(spikes.any(axis=1, keepdims=True), axis=0, dtype=float)
+    habit = filled(shifted(so_far, 1)) - filled(shifted(so_far, 1 + HABIT_DAYS)) >= HABIT
+    return np.where(spikes & ~habit, np.nan, load)
 
 
 def _second_lowest(daily: Array) -> Array:

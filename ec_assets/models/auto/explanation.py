@@ -25,7 +25,6 @@ def explain(fitted: Fitted, history: History) -> Explanation:
     usual = filled(filled(usual, day_mean(usual)))
     table, groups = drivers(window, anchor.drivers)
     change = table[window.row] - table[rows].mean(axis=0)  # (hours, inputs)
-    groups[groups > len(anchor.drivers.names)] = 0
     of_group = groups[:, None] == np.arange(groups.max() + 1)
 
     effects, level = np.zeros((len(change), of_group.shape[1])), hourly(usual)[0]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ec_assets.models.auto.point.anchor import Points
-from ec_assets.models.auto.point.drivers import EVES, WIDELY_KEPT
+from ec_assets.models.auto.point.drivers import TURN_OF_THE_YEAR, WIDELY_KEPT
 from ec_assets.models.history import Array, History
 from ec_assets.models.smoothing import (
     Horizon,
@@ -88,7 +88,7 @@ def spread_features(
         ),
         "holiday": holiday,
         "near a holiday": np.roll(holiday, 1) | np.roll(holiday, 2) | np.roll(holiday, -1),
-        "turn of the year": np.isin(history.month_and_day, (*EVES, 1225))[:, None],
+        "turn of the year": np.isin(history.month_and_day, TURN_OF_THE_YEAR)[:, None],
         "day off": history.day_off[:, None],
         "gaps": horizon.last_hours(np.isnan(size).astype(float), 24),
     }

@@ -20,7 +20,7 @@ from ec_assets.models.smoothing import (
 YEAR = 365.2425
 MAX_VARIABLES, MAX_OCCASIONS = 6, 24
 WIDELY_KEPT = 0.25  # of a country's subdivisions
-EVES = (1223, 1224, 1231)
+TURN_OF_THE_YEAR = (1223, 1224, 1225, 1231, 101)  # as month and day
 INERTIA_HOURS = (2, 8, 36)  # buildings follow the weather with delays
 KNOT_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
 KNOTS_BY_RANK = ((0, 1, 2, 3, 4), (1, 3))  # less telling variables enter linearly
@@ -61,10 +61,10 @@ def choose_drivers(history: History, names: list[str], load: Array) -> Drivers:
 
 
 def _occasions(history: History) -> NDArray[np.integer]:
-    """Holidays that much of the country keeps, and the eves that are kept without being any."""
+    """Holidays that much of the country keeps, and days that are kept without being any."""
     kept = history.occasion * (history.holiday_share >= WIDELY_KEPT)
-    eves = history.month_and_day * np.isin(history.month_and_day, EVES)
-    return np.where(kept, kept, eves)
+    dated = history.month_and_day * np.isin(history.month_and_day, TURN_OF_THE_YEAR)
+    return np.where(kept, kept, dated)
 
 
 def _relevance(values: Array, load: Array) -> float:
@@ -92,18 +92,15 @@ def _views(values: Array) -> list[Array]:
 
 
 def drivers(history: History, chosen: Drivers) -> tuple[Array, NDArray[np.integer]]:
-    """The (days, hours, inputs) table, and each input's group.
-
-    Group 0 is the calendar. Then each weather variable has one, and then each holiday.
-    """
+    """The (days, hours, inputs) table, and each input's group: 0 for the calendar, then 1, 2, …"""
     angle = 2 * np.pi * (history.ordinal - 1) / YEAR
     season = [0.5 * wave(angle)[:, None] for wave in (np.sin, np.cos)]
     columns = [flag[:, None] for flag in _kinds_of_day(history)]
     columns += [*season, *(0.5 * wave(2 * angle)[:, None] for wave in (np.sin, np.cos))]
     columns += [wave * history.day_off[:, None] for wave in season]
     own = (_occasions(history) == chosen.occasions[:, None]) * np.where(history.weekend, 0.5, 1)
-    groups = [0] * len(columns) + list(len(chosen.names) + 1 + np.arange(len(own)))
     columns += list(own[..., None])
+    groups = [0] * len(columns)
     for rank, (name, centre, spread, knots) in enumerate(zip(*chosen[:4], strict=True)):
         values = _standard(hourly(history.weather[name]), centre, spread)
         next_hour = np.column_stack([values[:, 1:], values[:, -1]])

@@ -19,7 +19,7 @@ from ec_assets.models.smoothing import (
     shifted,
 )
 
-RESPONSE_POOLING = Pooling(half_life=500, next_hour=0.25, any_hour=0.001)
+RESPONSE_POOLING = Pooling(half_life=500, next_hour=0.15, any_hour=0.001)
 RESIDUAL_POOLING = Pooling(half_life=250, next_hour=0.5, any_hour=0.05)
 RESIDUAL_PENALTY = 50
 RESIDUAL_INPUTS = 10
