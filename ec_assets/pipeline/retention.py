@@ -7,7 +7,7 @@ from ec_assets.clock import DAY
 from ec_assets.pipeline.common.grid_data import upper_nodes
 from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.pipeline.resampled_load import build_tree
-from ec_assets.store.partitions import open_partition
+from ec_assets.store.partitions import row_groups
 from ec_assets.store.schemas import EXPLAINING
 
 THINNED = ("forecasts", "aggregates", "decisions", "bandwidths", *EXPLAINING)
@@ -34,9 +34,8 @@ def thin_old_forecasts(runtime: Runtime) -> int:
             runtime.progress("Thinning old forecasts", THINNED.index(table), len(THINNED))
             for path in paths:
                 part = path.suffixes[0][1:] if len(path.suffixes) > 1 else None
-                with store.writing(table, day, part) as add, open_partition(path) as file:
-                    for group in range(file.num_row_groups):
-                        rows = file.read_row_group(group)
+                with store.writing(table, day, part) as add:
+                    for rows in row_groups(path):
                         add(rows.filter(pc.invert(pc.is_in(rows["node"], meters))))
     if due:
         stamps = store.stamps("forecasts")

@@ -11,10 +11,11 @@ import pyarrow as pa
 from ec_assets.clock import Grid
 from ec_assets.models.base import QUANTILE_COLUMNS
 from ec_assets.models.history import Array
-from ec_assets.store.partitions import open_partition, repeated
+from ec_assets.store.partitions import repeated, row_groups
 from ec_assets.store.precision import COARSEST
 
 MANY_BLOCKS = 100
+_KEYS = ["node", "model"]
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,8 @@ class Blocks:
 def read_blocks(paths: Iterable[Path], grid: Grid, labels: list[str]) -> Iterator[Blocks]:
     """All of these partitions, a piece at a time."""
     steps, columns = len(grid.start), [*labels, "mean", *QUANTILE_COLUMNS]
-    for path in paths:
-        with open_partition(path) as file:
-            for group in range(file.num_row_groups):
-                if (table := file.read_row_group(group, columns, use_threads=False)).num_rows:
-                    yield Blocks.of(table, steps, labels)
+    tables = (table for path in paths for table in row_groups(path, columns, steps))
+    return (Blocks.of(table, steps, labels) for table in tables if table.num_rows)
 
 
 class StoredBlocks:
@@ -68,31 +66,29 @@ class StoredBlocks:
     def __init__(self, path: Path, grid: Grid, labels: list[str]) -> None:
         self._path, self._steps, self._labels = path, len(grid.start), labels
         self.places: dict[tuple[str, str], tuple[int, int]] = {}  # the row group, and the block
-        if path.exists():
-            with open_partition(path) as file:
-                for group in range(file.num_row_groups):
-                    keys = file.read_row_group(group, ["node", "model"], use_threads=False)
-                    pairs = zip(
-                        *_labels(keys, self._steps, ["node", "model"]).values(), strict=True
-                    )
-                    self.places |= {pair: (group, at) for at, pair in enumerate(pairs)}
+        for group, keys in enumerate(row_groups(path, _KEYS, self._steps) if path.exists() else ()):
+            pairs = zip(*_labels(keys, self._steps, _KEYS).values(), strict=True)
+            self.places |= {pair: (group, at) for at, pair in enumerate(pairs)}
 
     def read(self, nodes: list[str], model: str) -> Blocks:
         places = [self.places[node, model] for node in nodes]
-        mean = np.empty((len(nodes), self._steps))
-        quantiles = np.empty((*mean.shape, 99), np.float32)
-        labels = {name: [""] * len(nodes) for name in self._labels}
-        columns = [*self._labels, "mean", *QUANTILE_COLUMNS]
-        with open_partition(self._path) as file:
-            for group in sorted({group for group, _ in places}):
-                found = Blocks.of(file.read_row_group(group, columns), self._steps, self._labels)
-                for to, (_, at) in (
-                    (k, place) for k, place in enumerate(places) if place[0] == group
-                ):
-                    mean[to], quantiles[to] = found.mean[at], found.quantiles[at]
-                    for name in labels:
-                        labels[name][to] = found.labels[name][at]
-        return Blocks(labels, mean, quantiles)
+        groups, columns = (
+            sorted({group for group, _ in places}),
+            [*self._labels, "mean", *QUANTILE_COLUMNS],
+        )
+        order, tables = list[int](), []
+        for group, table in zip(
+            groups, row_groups(self._path, columns, self._steps, groups), strict=True
+        ):
+            wanted = {to: at for to, (own, at) in enumerate(places) if own == group}
+            tables.append(Blocks.of(table, self._steps, self._labels).at(list(wanted.values())))
+            order += wanted
+        labels = {name: [v for one in tables for v in one.labels[name]] for name in self._labels}
+        mean, quantiles = (
+            np.concatenate([one.mean for one in tables]),
+            np.concatenate([one.quantiles for one in tables]),
+        )
+        return Blocks(labels, mean, quantiles).at(np.argsort(order).tolist())
 
 
 def _labels(table: pa.Table, steps: int, names: list[str]) -> dict[str, list[str]]:

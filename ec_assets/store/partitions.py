@@ -4,7 +4,7 @@ import json
 import os
 import re
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
@@ -12,7 +12,7 @@ from functools import cache, partial
 from itertools import chain
 from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import duckdb
 import numpy as np
@@ -170,7 +170,8 @@ class Store:
             content = pa.concat_tables(pending or [schema.empty_table()])
             if writer is None:
                 aside = stack.enter_context(replacing(path, unless_same=True))
-                writer = stack.enter_context(_writer(aside, table, content.schema))
+                file = stack.enter_context(aside.open("wb"))
+                writer = stack.enter_context(_writer(file, table, content.schema))
             writer.write_table(content, row_group_size=_group_rows(content))
             pending.clear()
 
@@ -226,10 +227,10 @@ def _group_rows(content: pa.Table) -> int | None:
     return int(starts[0]) * (GROUP_ROWS // int(starts[0])) if len(starts) else None
 
 
-def _writer(path: Path, table: str, schema: pa.Schema) -> pq.ParquetWriter:
+def _writer(file: BinaryIO, table: str, schema: pa.Schema) -> pq.ParquetWriter:
     varied = [f.name for f in schema if f.type == pa.float64() and table not in ROUNDED]
     return pq.ParquetWriter(
-        path,
+        file,
         schema,
         compression="zstd",
         use_dictionary=[name for name in schema.names if name not in varied],
@@ -251,12 +252,25 @@ def naming_damage(paths: Iterable[Path]) -> Iterator[None]:
 
 def read_partition(path: Path, columns: list[str] | None = None) -> pa.Table:
     """One stored file, with its text columns as dictionaries."""
-    with open_partition(path) as file:
+    with _opened(path) as file:
         return file.read(columns, use_threads=False)
 
 
+def row_groups(
+    path: Path, columns: list[str] | None = None, steps: int = 1, only: Container[int] | None = None
+) -> Iterator[pa.Table]:
+    """The same, a piece at a time. No piece splits a node's `steps`."""
+    with _opened(path) as file:
+        groups = [[group] for group in range(file.num_row_groups)]
+        if any(file.metadata.row_group(group).num_rows % steps for (group,) in groups):
+            groups = [list(chain(*groups))]  # an earlier release cut large files anywhere
+        for number, piece in enumerate(groups):
+            if only is None or number in only:
+                yield file.read_row_groups(piece, columns, use_threads=False)
+
+
 @contextmanager
-def open_partition(path: Path) -> Iterator[pq.ParquetFile]:
+def _opened(path: Path) -> Iterator[pq.ParquetFile]:
     try:
         with pq.ParquetFile(
             path, read_dictionary=_text_columns(path.parent.name), pre_buffer=False

@@ -44,18 +44,16 @@ main()
 """
 
 FULL_DISK = """
-import errno, os, pathlib, sys
+import pathlib
 from ec_assets.cli import main
 
-write = pathlib.Path.write_bytes
+opened = pathlib.Path.open
 
-def write_half(path, content):
-    if path.parent.name != "forecasts":
-        return write(path, content)
-    write(path, content[: len(content) // 2])
-    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path))
+def open_full(path, mode="r", *arguments, **options):
+    file = opened(path, mode, *arguments, **options)
+    return open("/dev/full", mode) if (path.parent.name, mode) == ("forecasts", "wb") else file
 
-pathlib.Path.write_bytes = write_half
+pathlib.Path.open = open_full
 main()
 """
 
@@ -135,7 +133,7 @@ def test_a_full_disk(project, clean):
     command = [sys.executable, "-c", FULL_DISK, *arguments(project)]
     stopped = subprocess.run(command, capture_output=True, text=True)
     assert stopped.returncode == 1
-    assert "No space left on device" in stopped.stderr
+    assert ".parquet: No space left on device" in stopped.stderr
     assert "Traceback" not in stopped.stderr
     assert_whole_days(project)
     assert not list(project.rglob("*.unfinished*"))
