@@ -1,6 +1,5 @@
 """Files that appear whole or not at all."""
 
-import filecmp
 import hashlib
 import json
 import logging
@@ -19,14 +18,13 @@ Result = TypeVar("Result")
 
 
 @contextmanager
-def replacing(path: Path, unless_same: bool = False) -> Iterator[Path]:
+def replacing(path: Path) -> Iterator[Path]:
     """A path to write to, which takes the place of `path` if the block succeeds."""
-    path.parent.mkdir(parents=True, exist_ok=True)
+    if not path.parent.is_dir():
+        path.parent.mkdir(parents=True, exist_ok=True)
     aside = path.with_name(f".{path.name}.{os.getpid()}{UNFINISHED}")
     try:
         yield aside
-        if unless_same and path.exists() and _same(aside, path):
-            return
         with aside.open("rb+") as file:
             os.fsync(file.fileno())
         aside.replace(path)
@@ -35,11 +33,6 @@ def replacing(path: Path, unless_same: bool = False) -> Iterator[Path]:
         raise
     finally:
         aside.unlink(missing_ok=True)
-
-
-def _same(first: Path, second: Path) -> bool:
-    filecmp.clear_cache()  # it goes by sizes and times
-    return filecmp.cmp(first, second, shallow=False)
 
 
 def write_bytes(path: Path, content: bytes) -> None:

@@ -12,7 +12,7 @@ from functools import cache, partial
 from itertools import chain
 from operator import attrgetter
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import duckdb
 import numpy as np
@@ -21,7 +21,7 @@ import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from ec_assets.errors import InputError
-from ec_assets.store.files import UNFINISHED, concurrently, replacing, set_aside, stamp, write_bytes
+from ec_assets.store.files import UNFINISHED, concurrently, set_aside, stamp, write_bytes
 from ec_assets.store.schemas import ROUNDED, SCHEMAS, VIEWS
 
 FORMAT_VERSION = 1
@@ -162,16 +162,13 @@ class Store:
     ) -> Iterator[Callable[[Mapping[str, Any] | pa.Table], None]]:
         """The same, batch by batch. An unchanged file is left as it is."""
         path, schema = self.path(table, day, part), SCHEMAS[table]
-        pending: list[pa.Table] = []
+        buffer, pending = pa.BufferOutputStream(), list[pa.Table]()
         writer: pq.ParquetWriter | None = None
 
         def flush() -> None:
             nonlocal writer
             content = pa.concat_tables(pending or [schema.empty_table()])
-            if writer is None:
-                aside = stack.enter_context(replacing(path, unless_same=True))
-                file = stack.enter_context(aside.open("wb"))
-                writer = stack.enter_context(_writer(file, table, content.schema))
+            writer = writer or _writer(buffer, table, content.schema)
             writer.write_table(content, row_group_size=_group_rows(content))
             pending.clear()
 
@@ -180,12 +177,16 @@ class Store:
             if sum(one.num_rows for one in pending) >= GROUP_ROWS:
                 flush()
 
-        with ExitStack() as stack:
-            yield add
-            if pending or (keep_empty and writer is None):
-                flush()
+        yield add
+        if pending or (keep_empty and writer is None):
+            flush()
         if writer is None:
             path.unlink(missing_ok=True)
+            return
+        writer.close()
+        encoded = buffer.getvalue().to_pybytes()
+        if not path.exists() or path.read_bytes() != encoded:
+            write_bytes(path, encoded)
 
     def write_rows(self, table: str, days: Mapping[date, Sequence[tuple]]) -> None:
         """Replace partitions by rows in the table's order, without the date."""
@@ -227,7 +228,7 @@ def _group_rows(content: pa.Table) -> int | None:
     return int(starts[0]) * (GROUP_ROWS // int(starts[0])) if len(starts) else None
 
 
-def _writer(file: BinaryIO, table: str, schema: pa.Schema) -> pq.ParquetWriter:
+def _writer(file: pa.BufferOutputStream, table: str, schema: pa.Schema) -> pq.ParquetWriter:
     varied = [f.name for f in schema if f.type == pa.float64() and table not in ROUNDED]
     return pq.ParquetWriter(
         file,

@@ -44,16 +44,18 @@ main()
 """
 
 FULL_DISK = """
-import pathlib
+import errno, os, pathlib, sys
 from ec_assets.cli import main
 
-opened = pathlib.Path.open
+write = pathlib.Path.write_bytes
 
-def open_full(path, mode="r", *arguments, **options):
-    file = opened(path, mode, *arguments, **options)
-    return open("/dev/full", mode) if (path.parent.name, mode) == ("forecasts", "wb") else file
+def write_half(path, content):
+    if path.parent.name != "forecasts":
+        return write(path, content)
+    write(path, content[: len(content) // 2])
+    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path))
 
-pathlib.Path.open = open_full
+pathlib.Path.write_bytes = write_half
 main()
 """
 
@@ -133,7 +135,7 @@ def test_a_full_disk(project, clean):
     command = [sys.executable, "-c", FULL_DISK, *arguments(project)]
     stopped = subprocess.run(command, capture_output=True, text=True)
     assert stopped.returncode == 1
-    assert ".parquet: No space left on device" in stopped.stderr
+    assert "No space left on device" in stopped.stderr
     assert "Traceback" not in stopped.stderr
     assert_whole_days(project)
     assert not list(project.rglob("*.unfinished*"))

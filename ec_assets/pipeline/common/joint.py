@@ -31,7 +31,7 @@ from ec_assets.models.history import Array
 from ec_assets.pipeline.common import forecasts
 from ec_assets.pipeline.common.grid_data import GridData
 from ec_assets.pipeline.common.runtime import Runtime
-from ec_assets.pipeline.common.tuning import day_chunks, part_of, tune
+from ec_assets.pipeline.common.tuning import TASK_DAYS, day_chunks, part_of, tune
 from ec_assets.project import Project
 from ec_assets.store.blocks import Blocks, StoredBlocks
 from ec_assets.store.fits import Tuning
@@ -138,14 +138,14 @@ def reconciled(
     paths: int = PATHS,
 ) -> Iterator[tuple[JointDay, Result]]:
     """The summaries of each day's pieces, day by day. A small grid is one piece."""
-    for large, alike in groupby(days, lambda day: len(day.tree.nodes) > forecasts.PIECE_NODES):
-        if large:
+    for nodes, alike in groupby(days, lambda day: len(day.tree.nodes)):
+        if nodes > forecasts.PIECE_NODES:
             for day in alike:
                 yield from ((day, one) for one in _in_pieces(runtime, day, summary(day), paths))
             continue
         ahead, behind = tee(alike)
         tasks = ((d.tree, d.piece(d.tree.nodes), d.shuffling, summary(d), paths) for d in ahead)
-        for result in runtime.workers.map(_whole, tasks):
+        for result in runtime.workers.map_batched(_whole, tasks, TASK_DAYS // nodes):
             yield next(behind), result
 
 
