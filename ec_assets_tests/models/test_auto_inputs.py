@@ -228,3 +228,17 @@ def test_one_pass_gives_each_day_the_very_digits_that_it_gets_alone(slots, monke
         (alone,) = issue_days(MODEL, fit, data, [review(data, day(row), 200)])
         np.testing.assert_array_equal(alone.quantiles, one.quantiles)
         assert (alone.marks, alone.notices) == (one.marks, one.notices)
+
+
+@pytest.mark.parametrize("delay", [2, 24])
+def test_one_pass_sees_no_reading_that_is_declared_late(delay):
+    data, rows = replace(node_data(LOAD, t=TEMPERATURE), delay=delay), range(MONDAY, MONDAY + 3)
+    alone = np.vstack([backtest(data, [row]) for row in rows])
+    np.testing.assert_array_equal(backtest(data, rows), alone)
+
+
+def test_a_day_is_explained_by_the_weather_that_it_has():
+    fit = try_fit(MODEL, history_for(MODEL, node_data(LOAD, t=TEMPERATURE), day(MONDAY)))
+    data = node_data(LOAD)
+    [forecast] = issue_days(MODEL, fit, data, [review(data, day(MONDAY), 200)], explained=True)
+    assert forecast.explanation.weather == {}

@@ -67,23 +67,32 @@ class AutoModel:
         raise TooLittleData
 
     def predict_days(self, fit: Fit, histories: list[History]) -> list[Distribution | None]:
-        fitted = Fitted.from_arrays(fit)
+        fitted = (
+            self._serving(fit, histories[0]) if len(histories) == 1 else Fitted.from_arrays(fit)
+        )
         if any(situation(history) != fitted.situation for history in histories):
-            if len(histories) > 1:
-                return [self.predict_days(fit, [history])[0] for history in histories]
-            fitted = Fitted.from_arrays(self.fit(histories[0]))
+            return [self.predict_days(fit, [history])[0] for history in histories]
         days = [(history, recent_days(fitted, history)) for history in histories]
         answers: list[Distribution | None] = []
         while days:
             start = len(days) - 1
-            while start and _leads_to(days[start - 1][1], days[-1][1]):
+            while start and _leads_to(days[start - 1][1], days[-1][1], fitted.situation.horizon):
                 start -= 1
             answers[:0] = _in_one_pass(fitted, days[start:])
             del days[start:]
         return answers
 
     def explain(self, fit: Fit, history: History) -> Explanation:
-        return explain(Fitted.from_arrays(fit), history)
+        return explain(self._serving(fit, history), history)
+
+    def _serving(self, fit: Fit, history: History) -> Fitted:
+        """The fit, or one of this day where it is from another situation."""
+        fitted = Fitted.from_arrays(fit)
+        return (
+            fitted
+            if fitted.situation == situation(history)
+            else Fitted.from_arrays(self.fit(history))
+        )
 
 
 def learn(
@@ -115,16 +124,16 @@ def with_points(fitted: Fitted, recent: History) -> tuple[History, list[Points]]
     return recent, _all_caught_up(points, recent, fitted.situation.horizon)
 
 
-def _leads_to(earlier: History, later: History) -> bool:
-    """Whether a later history, cut back to this one's cutoff, is this one.
+def _leads_to(earlier: History, later: History, horizon: Horizon) -> bool:
+    """Whether a later history is this one, as far as the horizon lets this day look.
 
-    It is not where the review or the cleaning has since changed its mind, or weather came late.
+    It is not where the review or the cleaning has since changed its mind, or data came late.
     """
     if earlier.date_of(0) != later.date_of(0) or earlier.weather.keys() != later.weather.keys():
         return False
     if earlier.measured.keys() != later.measured.keys():
         return False
-    days, steps = earlier.row + 1, earlier.cutoff - earlier.delay
+    days, steps = earlier.row + 1, earlier.row * earlier.slots - horizon.lead_steps
     pairs = [
         (earlier.load, later.load, steps),
         (earlier.day_off, later.day_off, days + 1),
