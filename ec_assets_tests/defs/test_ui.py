@@ -79,7 +79,8 @@ def test_a_day_and_a_backfill_from_the_ui_and_then_the_report(tmp_path):
 
         page.goto(f"{url}/assets/quantile_forecasts?view=partitions&partition={day[1]}")
         page.get_by_text("Show Markdown").first.click()
-        page.wait_for_function("document.querySelector('img[alt=\"Fan chart\"]')?.naturalWidth")
+        # Not wait_for_function: it polls with eval, which the page's security policy forbids.
+        until(lambda: page.get_by_alt_text("Fan chart").first.evaluate("img => img.naturalWidth"))
 
         page.goto((project / "report.html").as_uri())
         for name in NAMES:
