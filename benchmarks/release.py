@@ -9,9 +9,12 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable
 from datetime import date
+from functools import partial
 from io import BytesIO
+from itertools import product
 from pathlib import Path
 from statistics import mean
 from unittest.mock import patch
@@ -36,54 +39,59 @@ def seconds(
         return measure(label, *python, command, "--project", project, *days).seconds
 
 
-def year(released: Path, data: Path, scratch: Path) -> None:
-    """wpd's 2019 with ec-auto, each on a fresh project."""
-    times = []
-    for code, command in (released, "run"), (ROOT, "run"), (ROOT, "backtest"):
-        project = copy_project(data / "wpd", scratch / str(len(times)), ["ec-auto"])
-        times.append(
-            seconds(code, f"{command}, a year", command, project, "2019-01-01", "2019-12-31")
-        )
-    print(
-        f"  run is {times[0] / times[1]:.1f} times as fast, and backtest {times[0] / times[2]:.1f}"
+def on_fresh_copy(
+    data: Path, models: list[str], scratch: Path, code: Path, command: str, *days: str
+) -> float:
+    project = copy_project(data, Path(tempfile.mkdtemp(dir=scratch)), models)
+    return seconds(
+        code, f"{command} of {data.name}, {days[0]} to {days[1]}", command, project, *days
     )
 
 
+def year(released: Path, data: Path, scratch: Path) -> None:
+    """wpd's 2019 with ec-auto. The short command runs on both sides of the long one."""
+    timed = partial(on_fresh_copy, data / "wpd", ["ec-auto"], scratch)
+    order = (ROOT, "backtest"), (released, "run"), (ROOT, "backtest"), (ROOT, "run")
+    first, before, second, run = (timed(*one, "2019-01-01", "2019-12-31") for one in order)
+    backtest = mean([first, second])
+    print(f"  run is {before / run:.1f} times as fast, and backtest {before / backtest:.1f}")
+
+
 def paper(released: Path, data: Path, scratch: Path) -> None:
-    times = []
-    for code in released, ROOT:
-        project = copy_project(data / "gefcom2012", scratch / str(len(times)), PAPER_MODELS)
-        times.append(seconds(code, "the paper's week", "run", project, "2007-01-14", "2007-01-20"))
-    print(f"  {times[0] / times[1]:.1f} times as fast")
+    timed = partial(on_fresh_copy, data / "gefcom2012", PAPER_MODELS, scratch)
+    first, before, second = (
+        timed(code, "run", "2007-01-14", "2007-01-20") for code in (ROOT, released, ROOT)
+    )
+    print(f"  {before / mean([first, second]):.1f} times as fast")
 
 
 def day(released: Path, _: Path, scratch: Path) -> None:
-    """500 synthetic meters with a year of readings, and five days that each bring another."""
+    """500 synthetic meters with a year of readings, and five days that each bring another.
+
+    The two versions take turns, so that a slow spell of the machine falls on both.
+    """
     # The release refits every node on this Monday, and on no other day of the two weeks.
     monday = date.fromordinal((TODAY.toordinal() - 6) // 14 * 14 + 1)
-    costs = []
-    for code in released, ROOT:
-        project = scratch / str(len(costs))
+    projects = {released: scratch / "released", ROOT: scratch / "now"}
+    deliveries, times, sizes = {}, defaultdict(list), defaultdict(list)
+    for code, project in projects.items():
         write_grid(project, 500, 365, ["ec-auto"])
-        deliveries = Deliveries(project, monday - DAY)
+        deliveries[code] = Deliveries(project, monday - DAY)
         seconds(code, "a first day", "run", project, monday - DAY, monday - DAY)
-        times, sizes = [], []
-        for number in range(5):
-            today = monday + number * DAY
-            deliveries.bring(today, appended=number < 3)
-            label = f"{today:%A}, from {'a file that grows' if number < 3 else 'a new file'}"
-            times.append(seconds(code, label, "run", project, today, today))
-            sizes.append(size_of(project))
-        grows, new = mean(times[1:3]), mean(times[3:])
-        refits = (times[0] - grows) / 14 * (code == released)
-        costs.append((grows + refits, new + refits, (sizes[-1] - sizes[0]) / 4e6))
-        print(
-            "  a day: {:.1f} s if a file grows, {:.1f} s with new files, {:.1f} MB".format(
-                *costs[-1]
-            )
-        )
+    for number, (code, project) in product(range(5), projects.items()):
+        today = monday + number * DAY
+        deliveries[code].bring(today, appended=number < 3)
+        label = f"{today:%A}, from {'a file that grows' if number < 3 else 'a new file'}"
+        times[code].append(seconds(code, label, "run", project, today, today))
+        sizes[code].append(size_of(project))
+    costs = []
+    for code, own in times.items():
+        grows, new = mean(own[1:3]), mean(own[3:])
+        refits = (own[0] - grows) / 14 * (code == released)
+        costs.append((grows + refits, new + refits, (sizes[code][-1] - sizes[code][0]) / 4e6))
+        print("  {:.1f} s if a file grows, {:.1f} s with new files, {:.1f} MB".format(*costs[-1]))
     grows, new, size = (before / now for before, now in zip(*costs, strict=True))
-    print(f"  {grows:.1f} and {new:.1f} times as fast, with {1 / size:.2f} of the bytes")
+    print(f"  {grows:.1f} and {new:.1f} times as fast, with {1 / size:.3f} of the bytes")
 
 
 BENCHMARKS: dict[str, Callable[[Path, Path, Path], None]] = {

@@ -36,7 +36,7 @@ def issued(
         slots = {day: issue.steps(day).slot for day in issue.days}
         forecasts = zip(slots.values(), issue_from(model, fits[day], node_data, issue), strict=True)
         positions = [
-            (day - node_data.first_day).days * node_data.clock.slots + slots[day] for day in slots
+            (day - node_data.days.first).days * node_data.clock.slots + slots[day] for day in slots
         ]
         yield (
             issue,
@@ -50,7 +50,7 @@ def by_lead(case: Case, folder: Path, hours: int) -> pd.Series:
     node_data, days = case.node_data(folder, days_after=9), case.days(1)
     slots, outcome = node_data.clock.slots, node_data.load.ravel()
     day_ahead = np.full((outcome.size, 99), np.nan)
-    first = (days[0] - node_data.first_day).days * slots
+    first = (days[0] - node_data.days.first).days * slots
     day_ahead[first : first + len(days) * slots] = np.concatenate(
         [one.quantiles for one in forecast_days(AutoModel(), node_data, days)]
     )
@@ -69,7 +69,7 @@ def by_lead(case: Case, folder: Path, hours: int) -> pd.Series:
 
     losses = []
     for issue, at, forecast in issued(node_data, map(node_data.clock.cutoff, days[::9])):
-        tomorrow = at // slots == (issue.today + DAY - node_data.first_day).days
+        tomorrow = at // slots == (issue.today + DAY - node_data.days.first).days
         at = at[tomorrow]
         losses.append([quantile_loss(q, outcome[at]) for q in (forecast[tomorrow], day_ahead[at])])
     rolling, standard = np.nansum(losses, axis=0)

@@ -36,6 +36,7 @@ class Cost:
 
 
 def measure(label: str, *command: object) -> Cost:
+    os.sync()  # or the last command's writing would count
     began, peak = time.perf_counter(), 0
     with tempfile.TemporaryFile("w+") as log:
         process = psutil.Popen(list(map(str, command)), stdout=log, stderr=log)
@@ -43,7 +44,8 @@ def measure(label: str, *command: object) -> Cost:
             with contextlib.suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(member.memory_full_info().pss for member in family))
-            time.sleep(0.25)
+            with contextlib.suppress(psutil.TimeoutExpired):
+                process.wait(0.5)
         if process.returncode:
             log.seek(0)
             sys.exit(log.read())

@@ -2,7 +2,7 @@
 
 import argparse
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +28,8 @@ def with_synthetic_forecasts(node: NodeData, first: date) -> NodeData:
     errors = lfilter([1], [1, -np.exp(-1 / ERROR_HOURS)], shocks).reshape(-1, observed.shape[1])
     value, issued = observed.copy(), np.full(observed.shape, -np.inf)
     value[row:] += errors * ERROR / np.abs(errors).mean()
-    issued[row:] = [[node.clock.cutoff(day).timestamp()] for day in node.calendar["date"][row:]]
+    days = (node.days.first + timedelta(days=at) for at in range(row, len(issued)))
+    issued[row:] = [[node.clock.cutoff(day).timestamp()] for day in days]
     return replace(node, weather={"temperature": WeatherVariable(value, issued, value)})
 
 

@@ -19,7 +19,7 @@ from ec_assets.grid.weather_issues import (
 )
 from ec_assets.models.base import MAX_REFIT_DAYS, refit_offset
 from ec_assets.models.forecasting import INACTIVE_DAYS
-from ec_assets.models.history import NodeData, WeatherVariable
+from ec_assets.models.history import Days, NodeData, WeatherVariable
 from ec_assets.reader.readings import Readings
 from ec_assets.reader.weather.sites import series_name
 
@@ -55,7 +55,7 @@ def node_data_from_series(
     sites = by_site(_weather_series(weather, clock, span))
     return NodeData(
         clock=clock,
-        calendar=build_calendar(*span, holidays, extra_holidays),
+        days=Days.of(build_calendar(*span, holidays, extra_holidays)),
         load=grid.fold(values),
         weather=sites.pop("", {}),
         overhang=np.ceil(np.nan_to_num(grid.fold(overhang))).astype(np.int16),

@@ -4,7 +4,7 @@ import argparse
 import logging
 import time
 import warnings
-from datetime import date
+from datetime import date, timedelta
 from itertools import product
 from pathlib import Path
 
@@ -51,7 +51,7 @@ def backtest(
 def _published(project: Path, node: NodeData, days: list[date]) -> Array:
     """The operators' own forecast. It is a point, so only its median's errors mean anything."""
     forecast = read_table(project / "operator_forecast.csv").iloc[:, 0]
-    span = node.first_day, node.calendar["date"].iat[-1]
+    span = node.days.first, node.days.first + timedelta(days=len(node.load) - 1)
     table = outcomes(node_data_from_series(forecast, None, node.clock, span), days)
     return np.repeat(table[..., None], 99, axis=-1)
 

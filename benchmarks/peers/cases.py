@@ -81,7 +81,7 @@ def read_table(file: Path) -> pd.DataFrame:
 
 
 def rows_of(node_data: NodeData, days: list[date]) -> list[int]:
-    return [(day - node_data.calendar["date"].iat[0]).days for day in days]
+    return [(day - node_data.days.first).days for day in days]
 
 
 def outcomes(node_data: NodeData, days: list[date]) -> Array:

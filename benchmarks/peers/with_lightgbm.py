@@ -13,7 +13,6 @@ import pandas as pd
 
 from benchmarks.peers.cases import LOOKBACK_DAYS, rows_of
 from benchmarks.peers.quantiles import PEER_LEVELS, all_levels
-from ec_assets.calendar import DAY_OFF
 from ec_assets.models.history import Array, NodeData
 from ec_assets.models.smoothing import Horizon, blurred, day_mean, filled, ratio, shifted, trailing
 
@@ -70,9 +69,9 @@ def _calibrated(table: Table, quantiles: Array, row: int) -> Array:
 
 
 def _table(node: NodeData) -> Table:
-    load, slots, calendar = node.load.astype(float), node.clock.slots, node.calendar
+    load, slots = node.load.astype(float), node.clock.slots
     horizon = Horizon(slots, slots - node.clock.cutoff_slot)
-    off, holiday = (calendar["cluster"] == DAY_OFF).to_numpy(), calendar["holiday"].to_numpy()
+    off, holiday = node.days.day_off, node.days.holiday
 
     def usual(table: Array) -> Array:
         return filled(horizon.alike(table, off, 3), horizon.recent(table, 3))
@@ -102,7 +101,7 @@ def _table(node: NodeData) -> Table:
             departure = view - usual(view)
             columns += [view, departure]
         columns += [horizon.last_hours(departure, 3), variable.value - shifted(variable.value, 7)]
-    dates = pd.DatetimeIndex(calendar["date"])
+    dates = pd.date_range(node.days.first, periods=len(load))
     daily = [
         dates.weekday,
         dates.dayofyear,

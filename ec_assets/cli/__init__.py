@@ -17,6 +17,7 @@ from ec_assets.cli.options import ExitCode
 from ec_assets.cli.results import export, report, scores
 from ec_assets.cli.run import demo, run, update
 from ec_assets.cli.ui import ui
+from ec_assets.compute.memory import reuse_memory
 from ec_assets.errors import InputError, RunFailed, explain_system_error
 
 app = typer.Typer(
@@ -51,9 +52,8 @@ def _about(version: Annotated[bool, typer.Option("--version", help="Show it.")] 
 
 
 def main() -> None:
-    # The imports leave many objects that never die; do not scan them so often, nor at exit.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    reuse_memory()
+    atexit.register(gc.freeze)  # a last scan of all objects would only delay the exit
     try:
         app()
     except InputError as error:

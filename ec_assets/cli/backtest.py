@@ -24,7 +24,7 @@ def backtest(
     """
     from ec_assets.clock import days_between
     from ec_assets.pipeline import backtest as backtesting
-    from ec_assets.pipeline.common.comparison import BY_NODE, compare
+    from ec_assets.pipeline.common.comparison import BY_NODE
     from ec_assets.pipeline.common.runtime import Runtime
     from ec_assets.project import Project
 
@@ -36,9 +36,7 @@ def backtest(
     with showing_progress() as progress, Runtime(project, progress) as runtime:
         runtime.expect_forecasts(len(days))
         problems = backtesting.take_in(runtime)
-        scored = backtesting.backtest(runtime, days)
-        with runtime.locked():
-            comparison = compare(project, scored, backtest=True)
+        scored, comparison = backtesting.backtest(runtime, days)
     for problem in problems:
         console(stderr=True).print(f"Error: {problem}", style="red")
     if comparison:

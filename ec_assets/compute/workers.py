@@ -15,6 +15,7 @@ import loky
 
 from ec_assets.blas import single_threaded
 from ec_assets.compute.cluster import Cluster
+from ec_assets.compute.memory import reuse_memory
 from ec_assets.config import Compute
 
 Item = TypeVar("Item")
@@ -99,7 +100,7 @@ class _Processes:
         self.size = size
         threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         self._executor = loky.ProcessPoolExecutor(
-            size, initializer=_die_with, initargs=(os.getpid(),), env=threads
+            size, initializer=_prepare, initargs=(os.getpid(),), env=threads
         )
 
     def submit(self, job: Callable[[], Result]) -> Callable[[], Result]:
@@ -117,9 +118,9 @@ def _load(module: str) -> None:
     importlib.import_module(module)
 
 
-def _die_with(parent: int) -> None:
+def _prepare(parent: int) -> None:
     """A killed run must leave no worker behind."""
-
+    reuse_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
 
     def watch() -> None:

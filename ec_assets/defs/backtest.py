@@ -10,7 +10,6 @@ from ec_assets.defs.metadata import comparison_tables
 from ec_assets.defs.step import plain_failures
 from ec_assets.errors import InputError
 from ec_assets.pipeline import backtest as backtesting
-from ec_assets.pipeline.common.comparison import compare
 from ec_assets.pipeline.common.runtime import Runtime
 
 BACKTEST_JOB = "backtest"
@@ -36,9 +35,7 @@ def score_past_days(
         runtime.project = backtesting.with_models(runtime.project, config.models)
         for problem in backtesting.take_in(runtime):
             context.log.warning(problem)
-        scored = backtesting.backtest(runtime, days)
-        with runtime.locked():
-            comparison = compare(runtime.project, scored, backtest=True)
+        _, comparison = backtesting.backtest(runtime, days)
     report = {"report": dg.MetadataValue.path(runtime.project.backtest_report)}
     context.add_output_metadata(report | (comparison_tables(comparison) if comparison else {}))
 

@@ -106,9 +106,6 @@ def _spikes(values: NDArray, hour: int) -> NDArray[np.bool_]:
     lags = brief + day * np.arange(_HABIT_DAYS)
     bound = np.min([_shift(daily_jump, lag) for lag in lags[:_SPIKE_RANK]], axis=0)
     at = np.flatnonzero((recent_jump > _SPIKE_JUMP * np.nan_to_num(bound)) & ~np.isnan(values))
-    spikes = np.zeros(len(values), bool)
-    if not len(at):
-        return spikes
 
     def highest_first(daily: NDArray) -> NDArray:
         earlier = at[:, None] - lags
@@ -119,14 +116,16 @@ def _spikes(values: NDArray, hour: int) -> NDArray[np.bool_]:
         sustained = _rolling(np.minimum, series, brief + 1)
         return np.fmax(usual, _rolling(np.fmax, sustained, _HABIT_DAYS * day)[at])
 
-    jumps, high, low = highest_first(daily_jump), ceiling(values), -ceiling(-values)
-    margin = _SPIKE_MARGIN * np.maximum(high - low, 0.2 * np.maximum(high, -low))
-    spikes[at] = (
+    at = at[at >= lags[_MIN_SPIKE_DAYS - 1]]
+    jumps, spikes = highest_first(daily_jump), np.zeros(len(values), bool)
+    at = at[
         ~np.isnan(jumps[:, _MIN_SPIKE_DAYS - 1])
         & (recent_jump[at] > _SPIKE_JUMP * jumps[:, _SPIKE_RANK - 1])
-        & (margin > 0)
-        & ((values[at] > high + margin) | (values[at] < low - margin))
-    )
+    ]
+    if len(at):
+        high, low = ceiling(values), -ceiling(-values)
+        margin = _SPIKE_MARGIN * np.maximum(high - low, 0.2 * np.maximum(high, -low))
+        spikes[at] = (margin > 0) & ((values[at] > high + margin) | (values[at] < low - margin))
     return spikes
 
 

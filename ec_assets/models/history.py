@@ -154,13 +154,44 @@ class WeatherVariable:
         """Whether every cutoff knows all of it."""
         return self.early is self.value and self.measured is None and self.issued.max() == -np.inf
 
+    @cached_property
+    def first_issued(self) -> Array:
+        """For each day; infinite if none of its values has an issue time."""
+        return np.where(self.issued > -np.inf, self.issued, np.inf).min(axis=1)
+
+    @cached_property
+    def last_issued(self) -> Array:
+        return self.issued.max(axis=1)
+
+
+class Days(NamedTuple):
+    """A calendar as arrays, which the nodes of a region share. The names are those of a History."""
+
+    first: date
+    holiday: NDArray[np.bool_]
+    holiday_share: Array
+    occasion: NDArray[np.integer]
+    weekend: NDArray[np.bool_]
+    day_off: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, calendar: pd.DataFrame) -> "Days":
+        """From `build_calendar`."""
+        codes, names = pd.factorize(calendar["occasion"].to_numpy())
+        return cls(
+            calendar["date"].iat[0],
+            **{name: calendar[name].to_numpy() for name in ("holiday", "holiday_share", "weekend")},
+            occasion=np.array([*(zlib.crc32(name.encode()) for name in names), 0])[codes],
+            day_off=(calendar["cluster"] == DAY_OFF).to_numpy(),
+        )
+
 
 @dataclass(frozen=True)
 class NodeData:
     """All that is stored about a node over some days. Models only get views of it."""
 
     clock: Clock
-    calendar: pd.DataFrame  # from `build_calendar`, one row for each row of `load`
+    days: Days  # one for each row of `load`
     load: Array
     weather: Mapping[str, WeatherVariable] = field(default_factory=dict)
     overhang: NDArray[np.integer] | None = None  # steps by which a slot's readings outlast it
@@ -176,21 +207,6 @@ class NodeData:
         """The weather variables that any of its sites has."""
         return sorted({name for site in (self.weather, *self.sites.values()) for name in site})
 
-    @cached_property
-    def first_day(self) -> date:
-        return self.calendar["date"].iat[0]
-
-    @cached_property
-    def _days(self) -> dict[str, Any]:
-        """The calendar as a History has it."""
-        calendar = self.calendar
-        codes, names = pd.factorize(calendar["occasion"].to_numpy())
-        return {
-            **{name: calendar[name].to_numpy() for name in ("holiday", "holiday_share", "weekend")},
-            "occasion": np.array([*(zlib.crc32(name.encode()) for name in names), 0])[codes],
-            "day_off": (calendar["cluster"].array == DAY_OFF) | (self.closed == 1),
-        }
-
     def view(
         self,
         day: date,
@@ -203,7 +219,7 @@ class NodeData:
 
         An issue at another moment has its own `cutoff_slot`, and the weather known by `weather_by`.
         """
-        row = (day - self.first_day).days
+        row = (day - self.days.first).days
         lookback_days = max(min(lookback_days, row), MIN_ROWS - 2)
         cutoff_slot = self.clock.cutoff_slot if cutoff_slot is None else cutoff_slot
         if row < lookback_days or row + ahead >= len(self.load):
@@ -222,11 +238,14 @@ class NodeData:
         with_load = np.flatnonzero(np.isfinite(load).any(axis=1))
         unused = int(with_load.min(initial=lookback_days + 2 - MIN_ROWS))
         rows = slice(rows.start + unused, rows.stop)
+        days = {name: getattr(self.days, name)[rows] for name in Days._fields[1:]}
+        if self.closed is not None:
+            days["day_off"] = days["day_off"] | (self.closed[rows] == 1)
         history = History(
             day=day,
             load=load[unused:],
             weather={},
-            **{name: column[rows] for name, column in self._days.items()},
+            **days,
             cutoff_slot=cutoff_slot,
             ahead=ahead,
             closed=None if self.closed is None else self.closed[rows],
@@ -238,7 +257,7 @@ class NodeData:
     def _with_weather(self, history: History, rows: slice, moment: float | None) -> History:
         cutoff = moment or self.clock.cutoff(history.day).timestamp()
         # Whatever was issued later than this served no forecast of its day.
-        noon = 86400 * (history.ordinal[:, None] - date(1970, 1, 1).toordinal() + 0.5)
+        noon = 86400 * (history.ordinal - date(1970, 1, 1).toordinal() + 0.5)
         found: dict[str, dict[str, SiteWeather]] = {}
         is_forecast: dict[str, Any] = {}
         for site, variables in sorted({"": self.weather, **self.sites}.items()):
@@ -247,8 +266,10 @@ class NodeData:
                 ahead: Any = np.zeros(len(noon), bool)
                 if not variable.is_plain:
                     issued = variable.issued[rows]
-                    value = np.where(issued <= cutoff, value, np.nan)
-                    ahead = ((issued > -np.inf) & (issued <= np.minimum(noon, cutoff))).any(axis=1)
+                    value = value.copy()
+                    late = np.flatnonzero(variable.last_issued[rows] > cutoff)
+                    value[late] = np.where(issued[late] <= cutoff, value[late], np.nan)
+                    ahead = variable.first_issued[rows] <= np.minimum(noon, cutoff)
                     if moment is None:
                         value[-1] = variable.early[rows][-1]
                 if variable.measured is not None:

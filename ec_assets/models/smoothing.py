@@ -1,17 +1,19 @@
 """Moving averages and lags of (days, slots) tables in which NaN marks the unknown."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ec_assets.models.history import Array
 
 HOURS = 24
-BLOCK = 72
+BLOCK = 64
 
 
+@cache
 def hours_of(slots: int) -> int:
     """Into how many equal blocks a day is cut: 24, or the next count that divides its slots."""
     return next((count for count in range(HOURS, slots) if slots % count == 0), slots)
@@ -35,9 +37,15 @@ def to_slots(table: Array, slots: int) -> Array:
     hours = table.shape[1]
     if hours == slots:
         return table
+    left, of_left, of_right = _between_hours(hours, slots)
+    return table.take(left, axis=1) * of_left + table.take(left + 1, axis=1) * of_right
+
+
+@cache
+def _between_hours(hours: int, slots: int) -> tuple[NDArray[np.int64], Array, Array]:
     place = np.clip((np.arange(slots) + 0.5) * hours / slots - 0.5, 0, hours - 1)
     left = np.minimum(place.astype(int), hours - 2)
-    return table[:, left] * (left + 1 - place) + table[:, left + 1] * (place - left)
+    return left, left + 1 - place, place - left
 
 
 def ratio(above: Array, below: Array) -> Array:
@@ -51,41 +59,51 @@ def filled(values: Array, otherwise: Array | float = 0.0) -> Array:
 
 def day_mean(table: Array) -> Array:
     """The mean of each day's known slots, as a column."""
-    known = np.isfinite(table)
-    return ratio(filled(table).sum(axis=1, keepdims=True), known.sum(axis=1, keepdims=True))
+    unknown, ones = np.isnan(table), np.ones((table.shape[1], 1), table.dtype)
+    if not unknown.any():
+        return table @ ones / np.float64(len(ones) or np.nan)
+    return ratio(np.where(unknown, 0, table) @ ones, len(ones) - unknown @ np.ones(ones.shape))
 
 
 def averaged(table: Array, half_life: float) -> Array:
     """Each slot's exponentially weighted mean over its known days so far."""
-    known, decay = np.isfinite(table), 0.5 ** (1 / half_life)
-    sums = decayed(np.concatenate([np.where(known, table, 0), known], axis=1), decay)
-    return ratio(sums[:, : table.shape[1]], sums[:, table.shape[1] :])
+    return _mean_of(decayed(_with_weights(table), 0.5 ** (1 / half_life)))
 
 
-def trailing(table: Array, hours: float) -> Array:
+def trailing(table: Array, hours: float, at: slice = slice(None)) -> Array:
     """The same mean from step to step, across midnight, with a half-life in hours."""
-    known, slots = np.isfinite(table), table.shape[1]
+    slots = table.shape[1]
     decay = 0.5 ** (HOURS / slots / hours)
-    powers = _powers(decay, slots + 1)
+    powers, terms = _powers(decay, slots + 1)[1:], _with_weights(table)
+    sums = terms @ powers[at, 1:].T
+    at_midnight = decayed(terms @ powers[-1:, 1:].T, decay**slots)
+    sums[:, 1:] += at_midnight[:, :-1] * powers[at, 0]
+    return _mean_of(sums)
 
-    def sums(values: Array) -> Array:
-        within_day = values @ powers[1:, 1:].T
-        at_midnight = decayed(within_day[:, -1:], decay**slots)
-        within_day[1:] += at_midnight[:-1] * powers[1:, 0]
-        return within_day
 
-    return ratio(sums(np.where(known, table, 0)), sums(known.astype(float)))
+def _with_weights(table: Array) -> Array:
+    """(2, days, slots): the values and ones, both zero where unknown."""
+    terms, known = np.zeros((2, *table.shape)), np.isfinite(table)
+    np.copyto(terms[0], table, where=known)
+    terms[1] = known
+    return terms
+
+
+def _mean_of(sums: Array) -> Array:
+    totals, weights = sums
+    weights[weights == 0] = np.nan
+    return totals / weights
 
 
 def decayed(table: Array, decay: float) -> Array:
-    """Σₖ decayᵏ · table[row − k], as one matrix product for each block of rows."""
+    """Σₖ decayᵏ · table[..., row − k, :], as one matrix product for each block of rows."""
     powers, sums = _powers(decay, BLOCK + 1), np.empty(table.shape)
-    for start in range(0, len(table), BLOCK):
-        block = table[start : start + BLOCK]
-        rows = slice(1, len(block) + 1)
-        sums[start : start + BLOCK] = powers[rows, rows] @ block
+    for start in range(0, table.shape[-2], BLOCK):
+        block, into = (one[..., start : start + BLOCK, :] for one in (table, sums))
+        rows = slice(1, block.shape[-2] + 1)
+        np.matmul(powers[rows, rows], block, out=into)
         if start:
-            sums[start : start + BLOCK] += powers[rows, :1] * sums[start - 1]
+            into += powers[rows, :1] * sums[..., start - 1 : start, :]
     return sums
 
 
@@ -103,11 +121,35 @@ def blurred(table: Array) -> Array:
     return 0.6 * table + 0.2 * (padded[:, :-2] + padded[:, 2:])
 
 
+def stacked(tables: Sequence[ArrayLike], shape: tuple[int, ...]) -> Array:
+    """The tables along a new last axis, each spread to `shape`, and zero where unknown."""
+    result = np.empty((*shape, len(tables)))
+    for at, table in enumerate(tables):
+        result[..., at] = table
+    np.copyto(result, 0, where=np.isnan(result))
+    return result
+
+
+def windows(values: Array, width: int, padding: float, after: int = 0) -> Array:
+    """(n, width): each value with those before it and so many after it."""
+    padded = np.full(len(values) + width - 1, padding)
+    padded[width - 1 - after :][: len(values)] = values
+    return np.ndarray((len(values), width), padded.dtype, padded, 0, padded.strides * 2)
+
+
+def quantile(values: Array, level: float) -> float:
+    """As `np.quantile` of a few finite values, in a tenth of the time."""
+    ordered, (at, share) = np.sort(values), divmod(level * (len(values) - 1), 1)
+    below, above = ordered[int(at)], ordered[min(int(at) + 1, len(values) - 1)]
+    return float(below + share * (above - below))
+
+
 def shifted(values: Array, rows: int) -> Array:
     """Each row holds what stood `rows` rows earlier."""
     if not rows:
         return values
-    result = np.full(values.shape, np.nan, values.dtype)
+    result = np.empty(values.shape, values.dtype)
+    result[:rows] = np.nan
     result[rows:] = values[: max(len(values) - rows, 0)]
     return result
 
@@ -155,8 +197,8 @@ class Horizon:
 
     def by_cluster(self, table: Array, day_off: NDArray[np.bool_], half_life: float) -> list[Array]:
         """Each slot's mean over the last working days, and over the last days off."""
-        clusters = (np.where(day_off[:, None] == off, table, np.nan) for off in (False, True))
-        return [self.recent(cluster, half_life) for cluster in clusters]
+        terms = _with_weights(table)[:, None] * np.array([~day_off, day_off])[..., None]
+        return list(map(self.latest, _mean_of(decayed(terms, 0.5 ** (1 / half_life)))))
 
     def earlier(self, days: int) -> "Horizon":
         return Horizon(self.slots, self.lead_steps + days * self.slots)
@@ -169,4 +211,5 @@ class Horizon:
 
     def last_hours(self, table: Array, hours: float) -> Array:
         """The mean over the hours before the last reading, as a column."""
-        return shifted(trailing(table, hours).ravel(), self.lead_steps + 1)[:: self.slots, None]
+        days, slot = divmod(-self.lead_steps - 1, self.slots)
+        return shifted(trailing(table, hours, slice(slot, slot + 1)), -days)

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from ec_assets.errors import InputError
 from ec_assets.models.registry import build_model
+from ec_assets.pipeline.common.comparison import Comparison, compare
 from ec_assets.pipeline.common.forecasts import GridForecasts, provenance
 from ec_assets.pipeline.common.grid_data import GridData
 from ec_assets.pipeline.common.joint import joint_days, reconciled
@@ -60,13 +61,13 @@ def take_in(runtime: Runtime) -> list[str]:
         )
 
 
-def backtest(runtime: Runtime, days: list[date]) -> list[date]:
-    """Score these days, and write the report. Returns the days that had outcomes.
+def backtest(runtime: Runtime, days: list[date]) -> tuple[list[date], Comparison | None]:
+    """Score these days, and write the report. Returns the days that had outcomes, and their tables.
 
     It holds the store only to read and to write, and its fits are its own.
     """
     project = runtime.project
-    with runtime.locked():
+    with runtime.locked(), runtime.publishing():
         days = [
             d for d in days_within_data(project, days, strict=True) if d <= reading_days(project)[1]
         ]
@@ -88,14 +89,14 @@ def backtest(runtime: Runtime, days: list[date]) -> list[date]:
             scores.append(rows.filter(pc.is_in(rows["node"], shown)))
     if not scored:
         raise InputError(_no_outcomes(project))
-    with runtime.writing():
+    with runtime.locked(), runtime.publishing():
         runtime.progress("Writing the report", 0, 1)
         tables = {
             "scores": pa.concat_tables(scores),
             "forecasts": pa.concat_tables(charts).combine_chunks().cast(SCHEMAS["forecasts"]),
         }
         write_backtest_report(project, project.backtest_report, list(project.models), days, tables)
-    return scored
+        return scored, compare(project, scored, backtest=True)
 
 
 def _no_outcomes(project: Project) -> str:

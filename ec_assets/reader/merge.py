@@ -25,6 +25,8 @@ def merge_readings(files: Sequence[Readings]) -> tuple[Readings, list[Conflict]]
     start = np.concatenate([readings.start for readings in files])
     end = np.concatenate([readings.end for readings in files])
     kw = np.concatenate([readings.kw for readings in files])
+    if (start[1:] >= end[:-1]).all():
+        return Readings(start, end, kw), []
     file = np.repeat(np.arange(len(files)), [len(readings.kw) for readings in files])
 
     kept = np.argsort(start, kind="stable")

@@ -67,14 +67,13 @@ def write_copy(path: Path, series: Mapping[str, Series], times: list[int]) -> li
 
 def read_copy(path: Path, groups: list[int]) -> Iterator[tuple[int, Series]]:
     """The pieces in these row groups, each with the number of its series."""
-    for group in groups:
-        try:
-            with pq.ParquetFile(path) as copy:
-                table = copy.read_row_group(group)
-        except (pa.ArrowException, OSError):
-            path.unlink(missing_ok=True)
-            raise InputError(f"{path} was damaged. Run again, and it is read anew.") from None
-        number, *columns = (column.to_numpy() for column in table.columns)
-        edges = np.flatnonzero(np.diff(number, prepend=-1, append=-1))
-        for begin, end in pairwise(edges):
-            yield int(number[begin]), Series(*(column[begin:end] for column in columns))
+    try:
+        with pq.ParquetFile(path) as copy:
+            for group in groups:
+                number, *columns = (one.to_numpy() for one in copy.read_row_group(group).columns)
+                edges = np.flatnonzero(np.diff(number, prepend=-1, append=-1))
+                for begin, end in pairwise(edges):
+                    yield int(number[begin]), Series(*(column[begin:end] for column in columns))
+    except (pa.ArrowException, OSError):
+        path.unlink(missing_ok=True)
+        raise InputError(f"{path} was damaged. Run again, and it is read anew.") from None

@@ -5,7 +5,7 @@ import io
 import os
 import time
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from datetime import date
@@ -91,15 +91,16 @@ class FitCache:
         with replacing(self._path(key)) as aside, aside.open("wb") as file:
             np.save(file, record, allow_pickle=False)
 
-    def read(self, key: str) -> Fit:
-        content = bytearray(self._path(key).read_bytes())
+    def read(self, key: str, wanted: Callable[[str], bool] = lambda _: True) -> Fit:
+        """The arrays whose names are `wanted`."""
+        content = np.fromfile(self._path(key), np.uint8)
         with suppress(ValueError, SyntaxError, TokenError, IndexError):
-            start = content.index(b"\n", 10) + 1
-            record = np.frombuffer(content, _layout(bytes(content[:start])), offset=start)
+            start = 10 + int(content[8]) + 256 * int(content[9])  # the header states its length
+            record = content[start:].view(_layout(content[:start].tobytes()))
             checksum, record[_CHECKSUM] = int(record[_CHECKSUM][0]), 0
-            if checksum == zlib.crc32(memoryview(content)[start:]):
-                wanted = [name for name in record.dtype.names or () if name != _CHECKSUM]
-                return {name: record[name][0, ...].copy() for name in wanted}
+            if checksum == zlib.crc32(content[start:].data):
+                names = filter(wanted, (record.dtype.names or ())[:-1])
+                return {name: record[name][0, ...].copy() for name in names}
         self._path(key).unlink()
         raise InputError(f"{self._path(key)} was damaged. Run again to refit it.")
 

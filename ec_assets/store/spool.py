@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-MEMORY_BYTES = 64 << 20
+MEMORY_BYTES = 16 << 20
 
 
 class Spool:
@@ -34,6 +34,8 @@ class Spool:
     def put_rows(self, rows: np.ndarray) -> int:
         """For an array whose rows are wanted one at a time."""
         place = self._file.seek(0, 2)
+        if place + rows.nbytes > MEMORY_BYTES:  # or it would be copied on the way
+            self._file.rollover()
         self._file.write(np.ascontiguousarray(rows).data)
         return place
 

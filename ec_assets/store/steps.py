@@ -22,21 +22,27 @@ def read_steps(
     """
     keys = [key] if isinstance(key, str) else key
     table = read_partition(path, [*keys, "timestamp", *columns])
-    values = np.full((len(columns), len(names) + 1, len(grid.start)), np.nan)
-    if table.num_rows:
-        labels = [table[column].combine_chunks() for column in keys]
-        texts = [one.dictionary.to_pylist() for one in labels]
-        codes = labels[0].indices.to_numpy()
-        for one in labels[1:]:
-            codes = codes * len(one.dictionary) + one.indices.to_numpy()
-        found = texts[0] if isinstance(key, str) else product(*texts)
-        # Names that are not asked for get -1, the spare last row.
-        position = {name: at for at, name in enumerate(names)}
-        row = np.array([position.get(name, -1) for name in found])[codes]
-        micros = table["timestamp"].cast(pa.int64()).to_numpy() - 10**6 * grid.start[0]
-        at = row * len(grid.start) + micros // (10**6 * (grid.start[1] - grid.start[0]))
-        for layer, column in zip(values, columns, strict=True):
-            layer.ravel()[at] = _numbers(table[column])
+    steps, shape = len(grid.start), (len(columns), len(names), len(grid.start))
+    if not table.num_rows:
+        return np.full(shape, np.nan)
+    labels = [table[column].combine_chunks() for column in keys]
+    texts = [one.dictionary.to_pylist() for one in labels]
+    codes = labels[0].indices.to_numpy()
+    for one in labels[1:]:
+        codes = codes * len(one.dictionary) + one.indices.to_numpy()
+    found = texts[0] if isinstance(key, str) else list(product(*texts))
+    micros = table["timestamp"].to_numpy().view(np.int64)
+    if found == names and table.num_rows == len(names) * steps:  # as on most days
+        in_order = codes.reshape(-1, steps) == np.arange(len(names), dtype=codes.dtype)[:, None]
+        if in_order.all() and (micros.reshape(-1, steps) == 10**6 * grid.start).all():
+            return np.array([_numbers(table[column]) for column in columns], float).reshape(shape)
+    # Names that are not asked for get -1, the spare last row.
+    position = {name: at for at, name in enumerate(names)}
+    row = np.array([position.get(name, -1) for name in found])[codes]
+    at = row * steps + (micros - 10**6 * grid.start[0]) // (10**6 * (grid.start[1] - grid.start[0]))
+    values = np.full((len(columns), len(names) + 1, steps), np.nan)
+    for layer, column in zip(values, columns, strict=True):
+        layer.ravel()[at] = _numbers(table[column])
     return values[:, :-1]
 
 

@@ -25,6 +25,10 @@ from ec_assets.store.schemas import ADDED_TABLES, PARTITION_KEYS, SCHEMAS, VIEWS
 
 Listing = dict[str, dict[date, str]]  # table -> day -> stamp of its files
 
+# DuckDB packs each 1,024 numbers by their range, so a large day takes a fifth less in this order.
+PACKING_ORDER = {"forecasts": "q50", "aggregates": "q50"}
+PACKED_ROWS = 20_000
+
 # How DuckDB says that another process, or this one, has the file open.
 _HELD = (
     "lock on file",
@@ -108,7 +112,8 @@ def _connect(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
         # groups of the usual size, each rounded column would leave a third of its block empty.
         db.execute(f"""
             ATTACH '{name}' AS warehouse (STORAGE_VERSION 'v1.0.0', ROW_GROUP_SIZE 49152);
-            USE warehouse; SET temp_directory = '{name}.tmp'; SET enable_progress_bar = false
+            USE warehouse; SET temp_directory = '{name}.tmp'; SET enable_progress_bar = false;
+            SET checkpoint_threshold = '1KB'  -- or all would be written twice, first to the log
         """)
         yield db
 
@@ -157,8 +162,10 @@ def _update(store: Store, path: Path, listing: Listing, verify: bool) -> None:
         if verify:
             _verify(db)
         db.begin()
-        for table, days in listing.items():
-            _update_table(db, store, table, days)
+        replaced = [t for t, days in listing.items() if _update_table(db, store, t, days)]
+        # Vacuuming rewrites neighbouring row groups, which pays only after quantiles have gone.
+        if not any("q50" in SCHEMAS[table].names for table in replaced):
+            db.execute("SET max_vacuum_tasks = 0")
         db.commit()
         db.execute("CHECKPOINT")
 
@@ -174,7 +181,8 @@ def _verify(db: duckdb.DuckDBPyConnection) -> None:
 
 def _update_table(
     db: duckdb.DuckDBPyConnection, store: Store, table: str, days: dict[date, str]
-) -> None:
+) -> bool:
+    """Returns whether any rows were deleted."""
     query = "SELECT date, stamp FROM internal.partitions WHERE name = ?"
     mirrored = dict(db.execute(query, [table]).fetchall())
     changed = sorted(day for day in days.keys() | mirrored if days.get(day) != mirrored.get(day))
@@ -189,12 +197,15 @@ def _update_table(
         )
     if added := [day for day in changed if day in days]:
         files = store.files(table, added)
-        db.execute(
-            f"INSERT INTO {table} BY NAME FROM read_parquet(?, hive_partitioning = false)",
-            [literal_paths(path for day in added for path in files[day])],
-        )
         counts = [sum(pq.read_metadata(path).num_rows for path in files[day]) for day in added]
+        insert = f"INSERT INTO {table} BY NAME FROM read_parquet(?, hive_partitioning = false)"
+        if table in PACKING_ORDER and max(counts) > PACKED_ROWS:
+            for day in added:
+                db.execute(f"{insert} ORDER BY {PACKING_ORDER[table]}", [literal_paths(files[day])])
+        else:
+            db.execute(insert, [literal_paths(path for day in added for path in files[day])])
         db.execute(
             "INSERT INTO internal.partitions SELECT ?, unnest(?), unnest(?), unnest(?)",
             [table, added, [days[day] for day in added], counts],
         )
+    return bool(outdated)

@@ -16,7 +16,7 @@ from ec_assets.evaluation.metrics import picp, quantile_loss
 from ec_assets.models.auto import AutoModel
 from ec_assets.models.base import LEVELS, TooLittleData
 from ec_assets.models.forecasting import forecast_days
-from ec_assets.models.history import NodeData, WeatherVariable
+from ec_assets.models.history import Days, NodeData, WeatherVariable
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -58,7 +58,7 @@ def solar():
 def node_data(load, cutoff=time(10), **weather):
     clock = Clock("UTC", timedelta(days=1) / load.shape[1], cutoff)
     variables = {name: WeatherVariable.observed(values) for name, values in weather.items()}
-    return NodeData(clock, CALENDAR, load, variables)
+    return NodeData(clock, Days.of(CALENDAR), load, variables)
 
 
 def backtest(data, rows):

@@ -11,7 +11,7 @@ from ec_assets.clock import Clock
 from ec_assets.evaluation.metrics import picp, quantile_loss
 from ec_assets.models.auto import AutoModel, model
 from ec_assets.models.forecasting import forecast_days, history_for, issue_days, try_fit
-from ec_assets.models.history import NodeData, WeatherVariable
+from ec_assets.models.history import Days, NodeData, WeatherVariable
 from ec_assets.models.registry import build_model
 from ec_assets.models.review import review
 from ec_assets.models.sites import blend_of
@@ -147,7 +147,7 @@ def three_years(region, effect):
         + 30 * np.sin(np.arange(24) * np.pi / 12)
     )
     load = expected + np.random.default_rng(11).normal(size=expected.shape)
-    return NodeData(Clock("UTC", timedelta(hours=1)), calendar, load)
+    return NodeData(Clock("UTC", timedelta(hours=1)), Days.of(calendar), load)
 
 
 def median(data, when):
@@ -161,7 +161,7 @@ def test_a_big_holiday_is_told_from_the_small_ones():
 
 def test_a_holiday_of_some_states_counts_in_part():
     data = three_years("DE", lambda d: 30 * max(d.holiday_share, d.weekend))
-    (share,) = data.calendar.set_index("date").loc[[date(2024, 5, 30)], "holiday_share"]
+    share = data.days.holiday_share[(date(2024, 5, 30) - data.days.first).days]
     assert 0.2 < share < 0.6
     assert median(data, date(2024, 5, 30)) == pytest.approx(100 - 30 * share, abs=2)
 

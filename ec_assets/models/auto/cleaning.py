@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ec_assets.models.history import Array, History
-from ec_assets.models.smoothing import averaged, day_mean, filled, shifted
+from ec_assets.models.smoothing import averaged, day_mean, filled, shifted, windows
 
 RANGE_DAYS = 21
 HABIT, HABIT_DAYS = 4, 42  # days with spikes, among the last so many
@@ -58,5 +57,4 @@ def without_spikes(load: Array) -> Array:
 
 
 def _second_lowest(daily: Array) -> Array:
-    padded = np.pad(daily, RANGE_DAYS // 2, constant_values=np.inf)
-    return np.sort(sliding_window_view(padded, RANGE_DAYS), axis=1)[:, 1]
+    return np.sort(windows(daily, RANGE_DAYS, np.inf, RANGE_DAYS // 2), axis=1)[:, 1]

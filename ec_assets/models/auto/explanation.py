@@ -70,7 +70,5 @@ def _similar_days(fitted: Fitted, history: History, sizes: Array) -> list[Simila
     usable = (np.isfinite(load).mean(axis=1) > 0.9) & (history.day_off == history.day_off[row])
     usable &= age > 1
     nearest = np.flatnonzero(usable)[np.argsort(distance[usable], kind="stable")[:SIMILAR_DAYS]]
-    return [
-        SimilarDay(history.date_of(at), float(np.nanmean(load[at])), float(np.nanmax(load[at])))
-        for at in nearest
-    ]
+    outcomes = day_mean(load[nearest])[:, 0], np.fmax.reduce(load[nearest], axis=1)
+    return list(map(SimilarDay, map(history.date_of, nearest), *(one.tolist() for one in outcomes)))

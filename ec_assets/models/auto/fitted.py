@@ -60,5 +60,5 @@ class Fitted(NamedTuple):
             Anchor(part(Drivers, "drivers"), experts, fit["blend"]),
             Uncertainty(fit["exponents"], part(Copula, "copula"), float(fit["analog_share"])),
             fit["forecasts"],
-            fit["errors"],
+            fit.get("errors", np.empty(0)),  # a forecast does not need them
         )

@@ -4,6 +4,7 @@ import numpy as np
 
 from ec_assets.models.history import Array, History
 from ec_assets.models.notices import Kind, Notice
+from ec_assets.models.smoothing import quantile
 
 DAYS = 400
 BAND = 0.02  # of the load's range
@@ -20,7 +21,7 @@ def learnt_bounds(history: History) -> tuple[float, float, list[Notice]]:
     if not len(rows):
         return -np.inf, np.inf, []
     lows, highs = lows[rows], highs[rows]
-    span = float(np.quantile(highs, 0.9) - np.quantile(lows, 0.1))
+    span = quantile(highs, 0.9) - quantile(lows, 0.1)
     bounds, notices = [], []
     for sign, extremes in (-1, -lows), (1, highs):
         kind: Kind = "ceiling" if sign > 0 else "floor"
@@ -56,7 +57,7 @@ def _edge(highs: Array, band: float) -> float:
 
 def _is_a_cap(highs: Array, edge: float, span: float) -> bool:
     """Whether it cuts off a load that varies, as against being the level of a steady one."""
-    return bool(np.quantile(highs, 0.25) < edge - 10 * BAND * span)
+    return bool(quantile(highs, 0.25) < edge - 10 * BAND * span)
 
 
 def _is_approaching(highs: Array, span: float) -> bool:

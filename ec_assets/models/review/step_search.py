@@ -7,11 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ec_assets.models.history import Array
-from ec_assets.models.smoothing import HOURS, day_mean, filled, ratio
+from ec_assets.models.smoothing import HOURS, day_mean, filled, ratio, windows
 
 USUAL_DAYS, MIN_USUAL_DAYS = 28, 10
 MARGIN = np.log(1.15)  # by which a day's level must pass those of the usual days
@@ -69,7 +68,7 @@ def _odd_days(size: Array) -> list[tuple[int, int]]:
         return []
     logs = np.log(np.maximum(level[rows], 1e-30))
     # The day before is left out, as the step may have begun in it.
-    earlier = sliding_window_view(np.pad(logs, (USUAL_DAYS + 1, 0), "edge"), len(logs))[:USUAL_DAYS]
+    earlier = windows(logs, USUAL_DAYS + 2, logs[0]).T[:USUAL_DAYS]
     low, high = earlier.min(axis=0), earlier.max(axis=0)
     margin = np.maximum(MARGIN, RANGE_MARGIN * (high - low))
     sign = (logs > high + np.minimum(margin, GROSS)).astype(int) - (logs < low - margin)

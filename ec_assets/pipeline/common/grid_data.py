@@ -17,7 +17,7 @@ from ec_assets.grid.changes.topology import Topology
 from ec_assets.grid.tree import Tree, unmetered
 from ec_assets.grid.weather_issues import by_site
 from ec_assets.models.base import refit_offset
-from ec_assets.models.history import Array, NodeData, WeatherVariable
+from ec_assets.models.history import Array, Days, NodeData, WeatherVariable
 from ec_assets.pipeline.common.grid_weather import GridWeather, read_grid_weather
 from ec_assets.pipeline.common.stored_load import StoredLoad
 from ec_assets.pipeline.resampled_load import build_topology, stored_events
@@ -32,7 +32,7 @@ class GridData:
     topology: Topology
     tree: Tree
     first: date
-    calendars: Mapping[str | None, pd.DataFrame]  # by region; None is the project's own
+    calendars: Mapping[str | None, Days]  # by region; None is the project's own
     stored: StoredLoad
     weather: GridWeather
     events: list[Event]
@@ -175,7 +175,7 @@ def read_grid_data(project: Project, tree: Tree, first: date, last: date) -> Gri
     weather = read_grid_weather(project, first, last)
     topology = build_topology(project)
     regions = {None, *(own.holidays for own in topology.settings.values())}
-    calendars = {region: project_calendar(project, first, last, region) for region in regions}
+    calendars = {one: Days.of(project_calendar(project, first, last, one)) for one in regions}
     events = [*stored_events(project), *topology.planned_events(clock)]
     events = [event for event in events if tree.levels.keys() >= set(event.meters)]
     return GridData(clock, topology, tree, first, calendars, stored, weather, events)

@@ -86,7 +86,7 @@ class JointDay:
         errors = np.full((len(nodes), ERROR_DAYS, self.grid.shape[1]), np.nan, np.float32)
         for table, tuning in zip(errors, map(self.tunings.__getitem__, nodes), strict=True):
             end = ERROR_DAYS - (newest - tuning.day).days
-            if (own := self.runtime.fits.read(tuning.key).get("errors")) is not None:
+            for own in self.runtime.fits.read(tuning.key, lambda name: name == "errors").values():
                 table[max(end - len(own), 0) : end] = own[-end:]
         # Lined up by date, and without the last days, which only some fits have seen.
         errors = errors[:, : ERROR_DAYS - (newest - oldest).days]

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import date
 from types import MappingProxyType
@@ -89,6 +90,14 @@ class Runtime:
             pa.default_memory_pool().release_unused()  # or each step's peak adds to the next
             self.progress("Updating the warehouse", 0, 1)
             publish(self.project.store, self.project.warehouse)
+
+    @contextmanager
+    def publishing(self) -> Iterator[None]:
+        """Update the warehouse beside work that holds the store, and only reads it."""
+        with ThreadPoolExecutor(1) as thread:
+            published = thread.submit(publish, self.project.store, self.project.warehouse)
+            yield
+            published.result()
 
     def expect_forecasts(self, days: int = 1) -> None:
         meters = len(names_in(manifest(self.project, "meters")))

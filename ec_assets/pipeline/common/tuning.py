@@ -13,7 +13,7 @@ from ec_assets.compute.workers import batches
 from ec_assets.errors import InputError
 from ec_assets.grid.changes.validation import check_sites
 from ec_assets.grid.tree import suggestion
-from ec_assets.models.base import Fit, Model
+from ec_assets.models.base import Fit, FullModel, Model
 from ec_assets.models.forecasting import history_for, try_fit
 from ec_assets.models.history import NodeData
 from ec_assets.models.registry import BENCHMARKS
@@ -173,9 +173,13 @@ def served_by_fits(
     """The tasks and arguments of `by_node` for work with fits. Runs end where a fit does."""
     project, first = runtime.project, next(iter(plans.values()), {})
 
+    def read(name: str, tuning: Tuning) -> Fit:
+        is_large = isinstance(project.models[name], FullModel)
+        return runtime.fits.read(tuning.key, lambda array: array != "errors" or not is_large)
+
     def served(node: str, run: list[date]) -> list[Served]:
         return [
-            Served(name, project.models[name], runtime.fits.read(tuning.key), list(its_days))
+            Served(name, project.models[name], read(name, tuning), list(its_days))
             for name, plan in plans.items()
             for tuning, its_days in groupby(run, plan[node].__getitem__)
         ]

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ec_assets.models.auto.point.anchor import Points
-from ec_assets.models.auto.point.drivers import TURN_OF_THE_YEAR, WIDELY_KEPT
+from ec_assets.models.auto.point.drivers import WIDELY_KEPT, at_turn_of_the_year
 from ec_assets.models.history import Array, History
 from ec_assets.models.smoothing import (
     Horizon,
@@ -16,6 +17,7 @@ from ec_assets.models.smoothing import (
     hourly,
     ratio,
     shifted,
+    stacked,
 )
 
 HALF_LIFE = 25
@@ -51,14 +53,14 @@ class SpreadFeatures(NamedTuple):
 
     def spread(self, exponents: Array, days: int = 0) -> Array:
         """For a forecast made `days` before each row's own cutoff."""
-        of_the_day = np.isin(list(PRIORS), OF_THE_LAST_ERRORS, invert=True)
+        of_the_day = np.array([name not in OF_THE_LAST_ERRORS for name in PRIORS])
         lately = shifted(self.logs @ (exponents * ~of_the_day), days) * FADING**days
         logs = self.logs @ (exponents * of_the_day) + lately
         return np.maximum(shifted(self.usual, days) * np.exp(logs), shifted(self.doubt, days))
 
 
 def spread_features(
-    history: History, points: Points, horizon: Horizon, rows: slice
+    history: History, points: Points, horizon: Horizon, rows: slice | list[int]
 ) -> SpreadFeatures:
     """The signs of some rows, each from what was known at its own cutoff."""
     load, forecast, horizon = hourly(history.load), hourly(points.forecast), horizon.in_hours()
@@ -70,30 +72,33 @@ def spread_features(
     move = np.abs(forecast - horizon.alike(load, history.day_off, 3))
     holiday = history.holiday_share[:, None] >= WIDELY_KEPT
 
-    def log(relative: Array, damping: float) -> Array:
+    near = np.arange(len(load))[rows] + np.array([[-2], [-1], [1]])
+
+    def log(table: Array, usual: Array | None, damping: float) -> Array:
+        relative = table[rows] if usual is None else ratio(table[rows], usual[rows])
         return np.log((relative + damping) / (1 + damping))
 
-    tables = {
-        "constant": np.ones(holiday.shape),
-        "this hour, last days": log(ratio(blurred(horizon.recent(size, 3)), usual), 0.3),
-        "last day": log(ratio(horizon.last_hours(size, 24), overall), 0.3),
-        "last hours": log(horizon.last_hours(ratio(size, usual), 3), 0.5),
-        "other hours": log(ratio(overall, usual), 1),
-        "cluster": log(ratio(blurred(horizon.alike(size, history.day_off, HALF_LIFE)), usual), 0.3),
-        "size of the load": log(ratio(np.abs(forecast) + floor, magnitude + floor), 0.1),
-        "experts disagree": log(ratio(blurred(hourly(points.disagreement)), 0.15 * usual), 3),
-        "far from the last days": log(ratio(blurred(move), usual), 2),
+    tables: dict[str, ArrayLike] = {
+        "constant": 1,
+        "this hour, last days": log(blurred(horizon.recent(size, 3)), usual, 0.3),
+        "last day": log(horizon.last_hours(size, 24), overall, 0.3),
+        "last hours": log(horizon.last_hours(ratio(size, usual), 3), None, 0.5),
+        "other hours": log(overall, usual, 1),
+        "cluster": log(blurred(horizon.alike(size, history.day_off, HALF_LIFE)), usual, 0.3),
+        "size of the load": log(np.abs(forecast) + floor, magnitude + floor, 0.1),
+        "experts disagree": log(blurred(hourly(points.disagreement)), 0.15 * usual, 3),
+        "far from the last days": log(blurred(move), usual, 2),
         "above the last weeks": np.tanh(
-            ratio(forecast - horizon.recent(load, HALF_LIFE), 4 * usual)
+            ratio((forecast - horizon.recent(load, HALF_LIFE))[rows], 4 * usual[rows])
         ),
-        "holiday": holiday,
-        "near a holiday": np.roll(holiday, 1) | np.roll(holiday, 2) | np.roll(holiday, -1),
-        "turn of the year": np.isin(history.month_and_day, TURN_OF_THE_YEAR)[:, None],
-        "day off": history.day_off[:, None],
-        "gaps": horizon.last_hours(np.isnan(size).astype(float), 24),
+        "holiday": holiday[rows],
+        "near a holiday": holiday.take(near, axis=0, mode="wrap").any(axis=0),
+        "turn of the year": at_turn_of_the_year(history)[rows, None],
+        "day off": history.day_off[rows, None],
+        "gaps": horizon.last_hours(np.isnan(size).astype(float), 24)[rows],
     }
-    logs = np.stack(np.broadcast_arrays(*(tables[name][rows] for name in PRIORS)), axis=-1)
-    return SpreadFeatures(usual[rows], filled(logs).clip(-3, 3), points.doubt[rows])
+    logs = stacked([tables[name] for name in PRIORS], usual[rows].shape)
+    return SpreadFeatures(usual[rows], logs.clip(-3, 3), points.doubt[rows])
 
 
 def _capped(size: Array, load: Array) -> Array:
@@ -125,7 +130,7 @@ def steady(load: Array, horizon: Horizon) -> Array:
     """The value of slots that have not changed in weeks, such as a PV plant's nights; else NaN."""
     known = np.isfinite(load)
     row = np.arange(len(load))[:, None]
-    last = np.take_along_axis(load, np.maximum.accumulate(known * row), axis=0)
+    last = load.take(np.maximum.accumulate(known * row) * load.shape[1] + np.arange(load.shape[1]))
     count = known.cumsum(axis=0)
     changed = np.abs(load - shifted(last, 1)) > 0
     last_change = np.maximum.accumulate(changed * count)

@@ -27,11 +27,11 @@ class Uncertainty(NamedTuple):
     ) -> Iterator[Array]:
         """The (slots, 99) quantiles of each of these rows, as of its own cutoff."""
         slots = np.arange(history.slots)
-        spread = spread_features(history, points, horizon, slice(None)).spread(self.exponents)
-        conditions = _conditions(history, points, horizon, slice(None), spread)
+        spreads = spread_features(history, points, horizon, rows).spread(self.exponents)
+        conditions = _conditions(history, points, horizon, rows, spreads).swapaxes(0, 1)
         constant = steady(history.load, horizon)
-        for row in rows:
-            errors = spread[row] * self.copula.quantiles(conditions[:, row]).T
+        for row, spread, its_conditions in zip(rows, spreads, conditions, strict=True):
+            errors = spread * self.copula.quantiles(its_conditions).T
             quantiles = (points.forecast[row] + to_slots(errors, history.slots)).T
             if self.analog_share:
                 at = np.full(history.slots, row), slots
@@ -80,7 +80,7 @@ def fit_uncertainty(
 
 
 def _conditions(
-    history: History, points: Points, horizon: Horizon, rows: slice, spread: Array
+    history: History, points: Points, horizon: Horizon, rows: slice | list[int], spread: Array
 ) -> Array:
     """The copula's conditions, as (conditions, days, hours)."""
     forecast = hourly(points.forecast[rows])

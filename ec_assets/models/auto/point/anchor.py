@@ -12,7 +12,15 @@ from ec_assets.models.auto.point.experts import STYLES, Expert, Training
 from ec_assets.models.auto.point.ridge import Pooling, Ridge, combine
 from ec_assets.models.base import ERROR_DAYS
 from ec_assets.models.history import Array, History
-from ec_assets.models.smoothing import Horizon, filled, hourly, of_cluster, shifted, to_slots
+from ec_assets.models.smoothing import (
+    Horizon,
+    filled,
+    hourly,
+    of_cluster,
+    shifted,
+    stacked,
+    to_slots,
+)
 
 LAG_DAYS = 42  # older readings reach a forecast only through the coefficients
 PERIOD_DAYS = 28
@@ -140,4 +148,4 @@ def _blend_parts(
         usual, *others = (shifted(view, days) for view in views)
         others.append(of_cluster(alike, history.day_off, days))
         inputs = [(first - second) / 2, usual, *(other - usual for other in others)]
-        yield (first + second) / 2 + filled(usual), filled(np.stack(inputs, axis=-1))
+        yield (first + second) / 2 + filled(usual), stacked(inputs, load.shape)

@@ -13,6 +13,7 @@ from ec_assets.models.smoothing import (
     filled,
     hourly,
     hours_of,
+    stacked,
     to_slots,
     trailing,
 )
@@ -71,4 +72,4 @@ def _inputs(history: History, name: str) -> tuple[Array, Array]:
         horizon.recent(forecast, 20) - usual,
         day_mean(horizon.recent(lately, 3)),
     ]
-    return filled(np.stack(np.broadcast_arrays(*columns), axis=-1)), errors
+    return stacked(columns, forecast.shape), errors

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ec_assets.models.history import Array, History
+from ec_assets.models.history import Array, Days, History
 from ec_assets.models.smoothing import (
     averaged,
     day_mean,
@@ -25,6 +25,9 @@ INERTIA_HOURS = (2, 8, 36)  # buildings follow the weather with delays
 KNOT_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
 KNOTS_BY_RANK = ((0, 1, 2, 3, 4), (1, 3))  # less telling variables enter linearly
 MAX_DEVIATIONS = 5  # beyond this, a value is more likely a sensor's fault than weather
+# Nodes with the same weather and tuning day have the same table of the last weeks.
+SHARED_DAYS, SHARED_TABLES = 100, 100
+_SHARED: dict[tuple, tuple[Array, NDArray[np.integer]]] = {}
 
 
 class Drivers(NamedTuple):
@@ -60,10 +63,14 @@ def choose_drivers(history: History, names: list[str], load: Array) -> Drivers:
     )
 
 
+def at_turn_of_the_year(history: History) -> NDArray[np.bool_]:
+    return (history.month_and_day[:, None] == TURN_OF_THE_YEAR).any(axis=1)
+
+
 def _occasions(history: History) -> NDArray[np.integer]:
     """Holidays that much of the country keeps, and days that are kept without being any."""
     kept = history.occasion * (history.holiday_share >= WIDELY_KEPT)
-    dated = history.month_and_day * np.isin(history.month_and_day, TURN_OF_THE_YEAR)
+    dated = history.month_and_day * at_turn_of_the_year(history)
     return np.where(kept, kept, dated)
 
 
@@ -93,6 +100,19 @@ def _views(values: Array) -> list[Array]:
 
 def drivers(history: History, chosen: Drivers) -> tuple[Array, NDArray[np.integer]]:
     """The (days, hours, inputs) table, and each input's group: 0 for the calendar, then 1, 2, …"""
+    if len(history.load) > SHARED_DAYS:
+        return _drivers(history, chosen)
+    calendar = [getattr(history, name) for name in (*Days._fields[1:], "ordinal", "closed_share")]
+    inputs = (*chosen, *calendar, *(history.weather[name] for name in chosen.names))
+    key = history.slots, *(array.tobytes() for array in inputs)
+    if (found := _SHARED.get(key)) is None:
+        if len(_SHARED) >= SHARED_TABLES:
+            _SHARED.clear()
+        found = _SHARED[key] = _drivers(history, chosen)
+    return found
+
+
+def _drivers(history: History, chosen: Drivers) -> tuple[Array, NDArray[np.integer]]:
     angle = 2 * np.pi * (history.ordinal - 1) / YEAR
     season = [0.5 * wave(angle)[:, None] for wave in (np.sin, np.cos)]
     columns = [flag[:, None] for flag in _kinds_of_day(history)]

@@ -17,6 +17,7 @@ from ec_assets.models.smoothing import (
     filled,
     of_cluster,
     shifted,
+    stacked,
 )
 
 RESPONSE_POOLING = Pooling(half_life=500, next_hour=0.15, any_hour=0.001)
@@ -87,7 +88,7 @@ class Expert(NamedTuple):
                 response - shifted(recent_response, days),
                 response - of_cluster(alike_response, day_off, days),
             ]
-            yield response + level, filled(np.stack(np.broadcast_arrays(*inputs), axis=-1))
+            yield response + level, stacked(inputs, load.shape)
 
     def forecast(self, base: Array, inputs: Array, days: int) -> Array:
         return self.unscaled(base + combine(inputs, self.persistence[days]))

@@ -1,10 +1,11 @@
 """A robust ridge regression for each slot of the day, learnt period by period."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dposv
+from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 
 from ec_assets.models.history import Array
 from ec_assets.models.smoothing import HOURS, filled
@@ -71,7 +72,7 @@ class Ridge:
     def _learn_penalties(self, gram: Array, groups: NDArray[np.integer]) -> None:
         """Half a step of MacKay's (1992) rule: inputs that explain little are shrunk hard."""
         penalties = np.diag(self._penalties)
-        determined = np.bincount(groups, 1 - penalties * np.diag(np.linalg.inv(gram)))
+        determined = np.bincount(groups, 1 - penalties * _inverse_diagonal(gram))
         size = np.bincount(groups, (self.coefficients**2).mean(axis=0))
         noise = self._noise[0].sum() / self._noise[1].sum()
         wanted = (0.5 * noise**1.5 * (determined + 0.3) / (size + 1e-4)).clip(*PENALTY_RANGE)
@@ -95,10 +96,17 @@ class Ridge:
 def _solved(gram: Array, moment: Array) -> Array:
     """(slots, inputs) solutions. For many inputs, a Cholesky factor takes half the time."""
     if gram.shape[1] > CHOLESKY_INPUTS:
-        _, solutions, failures = zip(*map(dposv, gram.mT, moment), strict=True)
+        _, solutions, failures = zip(*map(partial(dposv, lower=True), gram.mT, moment), strict=True)
         if not any(failures):
             return np.array(solutions, np.float32)
     return np.linalg.solve(gram, moment[..., None])[..., 0]
+
+
+def _inverse_diagonal(gram: Array) -> Array:
+    root, failed = dpotrf(gram, lower=True)
+    return (
+        np.diag(np.linalg.inv(gram)) if failed else (dtrtri(root, lower=True)[0] ** 2).sum(axis=0)
+    )
 
 
 def combine(inputs: Array, coefficients: Array) -> Array:
