@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo ui test test-slow lint lock
+.PHONY: install demo ui test test-slow test-lowest lint lock
 
 install: .venv/.installed
 
@@ -23,7 +23,13 @@ test: install
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
 test-slow: install
-	OMP_NUM_THREADS=1 $(BIN)/pytest -m slow
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 -m slow
+
+# A short forecast with the lowest version of each dependency that pyproject.toml allows.
+test-lowest: install
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct -e ".[notify]"
+	.venv-lowest/bin/python -m ec_assets_tests.short_forecast
 
 lint: install
 	$(BIN)/ruff check .

@@ -18,7 +18,7 @@ from benchmarks.projects import command, copy_project
 from ec_assets.clock import days_between
 from ec_assets.evaluation.metrics import quantile_loss, variogram_score
 from ec_assets.grid.joint.aggregation import sum_up
-from ec_assets.grid.joint.reconciliation import reconcile
+from ec_assets.grid.joint.reconciliation import met, settled, variances
 from ec_assets.grid.joint.sampling import sample_quantiles
 from ec_assets.pipeline.common.joint import PATHS, stored_joint_days
 from ec_assets.pipeline.common.runtime import Runtime
@@ -91,7 +91,8 @@ def against_shrunk_mint(folder: Path, first: str, last: str) -> None:
             weighted = np.linalg.solve(correlation, summing / spread) / spread
             to_leaves = np.linalg.solve(summing.T @ weighted, weighted.mT)
             mint = (summing @ to_leaves @ samples.swapaxes(0, 1)).swapaxes(0, 1)
-            ours, _ = reconcile(tree, samples, piece.own.mean)
+            paths = met(tree, samples, variances(samples))
+            ours, _ = settled(tree, paths, samples, piece.own.mean, None)
             load = project.store.path("load", day.day)
             [outcome] = read_steps(load, day.grid, "node", nodes, ["value"])
             losses.append(

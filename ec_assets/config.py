@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     Field,
     ValidationError,
@@ -28,10 +29,17 @@ from ec_assets.models.base import Model
 from ec_assets.models.registry import BUILT_IN, build_model
 from ec_assets.models.settings import CopulaSettings, parse_duration
 from ec_assets.moments import MAX_HORIZON
-from ec_assets.sources.settings import SOURCE_SECTIONS, SOURCE_TAGS, MeterTable, WeatherTable
+from ec_assets.sources.settings import (
+    SOURCE_SECTIONS,
+    SOURCE_TAGS,
+    MeterTable,
+    WeatherTable,
+    variable_name,
+)
 
 CONFIG_NAME = "ec.toml"
 STEP_MINUTES = (5, 6, 10, 12, 15, 20, 30, 60)
+LATE_AFTER = timedelta(minutes=30)  # the cutoff
 UNITS_PER_KW = {"W": 1e3, "kW": 1.0, "MW": 1e-3}
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
@@ -91,6 +99,65 @@ class Retention(Table):
 
     meter_forecast_days: int | None = Field(default=None, ge=7, strict=True)
     run_history_days: int | None = Field(default=None, ge=1, strict=True)
+
+
+Event = Literal["at_risk", "failed_check", "late"]
+ExportTable = Literal[
+    "forecasts",
+    "aggregates",
+    "decisions",
+    "daily_outlook",
+    "notices",
+    "explanations",
+    "rolling_forecasts",
+    "rolling_outlook",
+]
+
+
+class Delivery(Table):
+    """A file that is written after each issue. The other keys are the flags of `export`."""
+
+    file: str
+    table: ExportTable | None = None
+    nodes: list[str] = Field(default_factory=list)
+    models: list[str] = Field(default_factory=list)
+    methods: list[str] = Field(default_factory=list)
+    scenarios: int | None = Field(default=None, ge=1, le=5000, strict=True)
+
+    @field_validator("file")
+    @classmethod
+    def _csv_or_parquet(cls, name: str) -> str:
+        rest = name.replace("{date}", "")
+        if not name.lower().endswith((".csv", ".parquet")) or set("{}\0") & set(rest):
+            raise ValueError(
+                f'"{name}" must end in .csv or .parquet, and only {{date}} is filled in; '
+                'write it like "outbox/{date}.csv"'
+            )
+        return name
+
+    @model_validator(mode="after")
+    def _filters_fit(self) -> Self:
+        if self.scenarios and (self.table or self.methods):
+            raise ValueError("scenarios are always reconciled; leave out table and methods")
+        if self.methods and self.table not in (None, "aggregates"):
+            raise ValueError('methods apply to table = "aggregates" only; leave them out')
+        if self.models and self.table == "notices":
+            raise ValueError("notices are the same for all models; leave out models")
+        return self
+
+
+class Notify(Table):
+    url_env: Annotated[str, AfterValidator(variable_name)]
+    events: list[Event] = Field(default=list(get_args(Event)))
+    warnings: bool = Field(default=False, strict=True)  # whether those checks count too
+    late_after: timedelta = LATE_AFTER
+
+    @field_validator("late_after", mode="before")
+    @classmethod
+    def _within_half_a_day(cls, text: object) -> timedelta:
+        if not timedelta(minutes=1) <= (delay := parse_duration(text)) <= timedelta(hours=12):
+            raise ValueError(f'"{text}" is out of range; use a time from "1min" to "12h"')
+        return delay
 
 
 class Compute(Table):
@@ -179,6 +246,12 @@ class Config(ForecastSettings):
     rolling: Rolling | None = None
     retention: Retention = Retention()
     compute: Compute = Compute()
+    deliver: list[Delivery] = []
+    notify: Notify | None = None
+
+    @property
+    def late_after(self) -> timedelta:
+        return self.notify.late_after if self.notify else LATE_AFTER
 
     @property
     def rolling_nodes(self) -> list[str]:
@@ -211,6 +284,13 @@ class Config(ForecastSettings):
             check_nodes(self.node, self.hierarchy)
             check_moves(self.moves)
         return self
+
+    @field_validator("deliver")
+    @classmethod
+    def _distinct_files(cls, tables: list[Delivery]) -> list[Delivery]:
+        if len({table.file for table in tables}) < len(tables):
+            raise ValueError("two tables name the same file; give each its own")
+        return tables
 
     @property
     def sites(self) -> set[str]:
@@ -268,6 +348,8 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "rolling": Rolling,
     "retention": Retention,
     "compute": Compute,
+    "deliver": Delivery,
+    "notify": Notify,
 }
 _EXAMPLES = {
     "timezone": 'timezone = "Europe/Zurich"',
@@ -278,6 +360,7 @@ _EXAMPLES = {
     "until": "until = 2024-12-31, the last day",
     "url_env": 'url_env = "METER_DB"',
     "query": 'query = "SELECT * FROM readings"',
+    "file": 'file = "outbox/{date}.csv"',
     "files": 'files = "folder/*.csv"',
 }
 
@@ -294,7 +377,7 @@ def explain(error: ErrorDetails) -> str:
             problem = _unknown_key(location)
         case "missing":
             problem = f"is missing; add {_EXAMPLES.get(str(location[-1]), 'it')}"
-        case "list_type" if location in (("meters",), ("weather",), ("moves",), ("exclude",)):
+        case "list_type" if place in ("meters", "weather", "moves", "exclude", "deliver"):
             problem = f"write the table with double brackets, [[{place}]]"
         case "value_error":
             problem = error["msg"].removeprefix("Value error, ")

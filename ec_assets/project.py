@@ -80,5 +80,9 @@ class Project:
         return self.folder / "database_archive"
 
     @property
+    def delivery_notes(self) -> Path:
+        return self.folder / ".delivery"
+
+    @property
     def dagster_home(self) -> Path:
         return self.folder / ".dagster"

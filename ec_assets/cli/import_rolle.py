@@ -34,11 +34,12 @@ def import_rolle(
 
         rolle.import_rolle(directory, from_files, show)
 
+    project = f"--project {shlex.quote(str(directory))}"
     typer.echo(
         f"Verified the Rolle data and wrote the project to {directory}. SOURCE.txt credits it.\n"
         "As in the paper, each day's weather is the forecast of 00:10 on that day, which no\n"
         'operator has at the cutoff. The scores are therefore labelled weather = "observed".\n\n'
         "For both of the paper's tables, run:\n"
-        f"  ec-assets run --project {shlex.quote(str(directory))} "
-        f"--from {rolle.FIRST_DAY} --to {rolle.LAST_DAY}"
+        f"  ec-assets run {project} --from {rolle.FIRST_DAY} --to {rolle.LAST_DAY}\n"
+        f"  ec-assets scores {project}"
     )

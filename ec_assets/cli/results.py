@@ -80,6 +80,10 @@ def export(
             "rolling_forecasts",
             "rolling_outlook",
             "rolling_scores",
+            "replaced_forecasts",
+            "replaced_aggregates",
+            "replaced_decisions",
+            "replaced_daily_outlook",
         ]
         | None,
         typer.Option(help="Default: forecasts, the quantiles."),
@@ -96,26 +100,19 @@ def export(
     Without --from and --to, of the latest forecast day, or the latest rolling issue.
     """
     from ec_assets.outputs.export import write_export
-    from ec_assets.pipeline.export import scenario_rows, table_rows
+    from ec_assets.pipeline.export import Selection, selected_rows
 
     if scenarios and (table or method):
         raise InputError("--scenarios are always reconciled; leave out --table and --method.")
-    if method and table not in (None, "aggregates", "scores"):
+    if method and table not in (None, "aggregates", "replaced_aggregates", "scores"):
         raise InputError("--method applies to --table aggregates and --table scores only.")
     if model and table == "notices":
         raise InputError("--table notices are the same for all models; leave out --model.")
-    by_issue = table in ("rolling_forecasts", "rolling_outlook")
-    listing = table if table and table.startswith("rolling") else "forecasts"
+    listing = table if table and table.startswith(("rolling", "replaced")) else "forecasts"
     with forecast_days(folder, first, last, listing) as (runtime, days):
         days = days if first or last or table == "rolling_scores" else days[-1:]
-        if scenarios:
-            rows = scenario_rows(runtime, days, node or [], model or [], scenarios)
-        else:
-            filters = {"node": node or [], "model": model or [], "method": method or []}
-            source = table or ("aggregates" if method else "forecasts")
-            rows = table_rows(
-                runtime.project, source, days, filters, by_issue and not (first or last)
-            )
+        chosen = Selection(table, node or [], model or [], method or [], scenarios)
+        rows = selected_rows(runtime, chosen, days, latest_issue=not (first or last))
         count = write_export(runtime.project, rows, output)
     if output:
         console().print(f"Wrote {count} rows to {output}.")
@@ -139,6 +136,8 @@ def forecast_days(
     with Runtime(Project.find(folder)) as runtime, runtime.locked():
         stored = sorted({day for table in tables for day in runtime.project.store.days(table)})
         if not stored:
+            if tables[0].startswith("replaced"):
+                raise InputError(f"No issued forecast of {runtime.project.folder} was replaced.")
             command = "ec-assets run" + ("" if "forecasts" in tables else " --as-of now")
             raise InputError(f"{runtime.project.folder} has no forecasts yet. Use `{command}`.")
         if not (days := [day for day in stored if first <= day <= last]):

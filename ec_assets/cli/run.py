@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ec_assets.cli.ending import print_checks, print_lines, print_results
 from ec_assets.cli.options import ExitCode, FirstDay, LastDay, ProjectFolder, check_order
-from ec_assets.cli.terminal import console, print_comparison, showing_progress
+from ec_assets.cli.terminal import console, showing_progress
 from ec_assets.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,9 +19,7 @@ if TYPE_CHECKING:
     from ec_assets.project import Project
 
 DAY = timedelta(days=1)
-RECENT_DAYS = 14
-MAX_RISKS = 10
-MAX_OFFENDERS = 5  # of a warning
+DEMO_DAYS = 14
 
 
 AsOf = Annotated[
@@ -28,6 +27,10 @@ AsOf = Annotated[
 ]
 Horizon = Annotated[
     str | None, typer.Option(metavar="7d", help="With --as-of: how far ahead, up to seven days.")
+]
+Reason = Annotated[
+    str | None,
+    typer.Option(metavar="TEXT", help="Kept on record with an issue that this replaces."),
 ]
 
 
@@ -37,6 +40,7 @@ def run(
     last: LastDay = None,
     as_of: AsOf = None,
     horizon: Horizon = None,
+    reason: Reason = None,
 ) -> None:
     """Forecast tomorrow, or any days, and score the days whose outcomes have arrived.
 
@@ -52,7 +56,7 @@ def run(
         raise InputError("--horizon needs --as-of, as in: ec-assets run --as-of now --horizon 3d")
     project = Project.find(folder)
     if as_of is None:
-        _finish(project, _materialize(project, first, last))
+        _finish(project, _materialize(project, first, last, reason=reason))
     else:
         _finish(project, _issue(project, *_moment(project, as_of, horizon)))
 
@@ -72,15 +76,20 @@ def demo(directory: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("dat
     project = write_demo(directory)
     console().print(f"Wrote a synthetic grid to {project.folder}.")
     today = project.clock.today()
-    failed = _materialize(project, today - RECENT_DAYS * DAY, today + DAY)
+    failed = _materialize(project, today - DEMO_DAYS * DAY, today + DAY)
     _finish(project, failed + _issue(project, project.clock.cutoff(today + DAY), None, failed))
 
 
 def _materialize(
-    project: "Project", first: date | None, last: date | None, forecast: bool = True
+    project: "Project",
+    first: date | None,
+    last: date | None,
+    forecast: bool = True,
+    reason: str | None = None,
 ) -> list["FailedCheck"]:
-    from ec_assets.defs.automation import FORECAST_JOB, UPDATE_JOB
     from ec_assets.defs.launch import launch
+    from ec_assets.defs.names import FORECAST_JOB, UPDATE_JOB
+    from ec_assets.pipeline.common.issues import REASON_TAG
     from ec_assets.pipeline.common.runtime import Runtime
 
     with showing_progress() as progress:
@@ -88,9 +97,11 @@ def _materialize(
             runtime.read_meters()
             days = _days(runtime, first, last) if forecast else [project.clock.today()]
         job = FORECAST_JOB if forecast else UPDATE_JOB
-        failed = launch(project, job, days[0], days[-1], progress)
-    _print_checks(failed)
-    _print_results(project, days, forecast)
+        failed = launch(
+            project, job, days[0], days[-1], progress, {REASON_TAG: reason} if reason else {}
+        )
+    print_checks(failed)
+    print_results(project, days, forecast)
     return failed
 
 
@@ -113,7 +124,8 @@ def _issue(
 ) -> list["FailedCheck"]:
     """Warnings of the kinds that are `known` are not printed again."""
     from ec_assets.defs.launch import launch
-    from ec_assets.defs.rolling import AS_OF_TAG, HORIZON_TAG, ROLLING_JOB, issue_of
+    from ec_assets.defs.names import ROLLING_JOB
+    from ec_assets.defs.rolling import AS_OF_TAG, HORIZON_TAG, issue_of
     from ec_assets.models.settings import format_duration
     from ec_assets.pipeline.common.runtime import Runtime
     from ec_assets.pipeline.rolling.issuing import check_issue
@@ -126,14 +138,11 @@ def _issue(
         check_issue(project, issue)
         failed = launch(project, ROLLING_JOB, issue.today, issue.today, progress, tags)
         with runtime.locked():
-            at_risk = days_at_risk(project, as_of)
+            at_risk = list(days_at_risk(project, as_of).values())
     said = {check.complaint for check in known}
-    _print_checks([check for check in failed if check.is_error or check.complaint not in said])
+    print_checks([check for check in failed if check.is_error or check.complaint not in said])
     console().print(f"\nForecast from {local_time(project, as_of)} to {issue.days[-1]}.")
-    for line in at_risk[:MAX_RISKS]:
-        console().print(f"    {line}")
-    if more := len(at_risk[MAX_RISKS:]):
-        console().print(f"    … and {more} more, in the table rolling_outlook")
+    print_lines(at_risk, "rolling_outlook")
     return failed
 
 
@@ -146,26 +155,18 @@ def _finish(project: "Project", failed: list["FailedCheck"]) -> None:
         raise typer.Exit(ExitCode.CHECK_FAILED)
 
 
-def _print_checks(failed: list["FailedCheck"]) -> None:
-    out = console(stderr=True)
-    for check in failed:
-        # An offender's further lines are indented more deeply than its first.
-        starts = [at for at, line in enumerate(check.lines) if not line.startswith(" " * 5)]
-        cut = starts[MAX_OFFENDERS] if len(starts) > MAX_OFFENDERS and not check.is_error else None
-        shown = check.lines[:cut]
-        severity, colour = ("Error", "red") if check.is_error else ("Warning", "yellow")
-        out.print(f"{severity}: {check.complaint}", style=colour)
-        out.print("\n".join(shown))
-        if len(shown) < len(check.lines):
-            out.print("    … and more, in the asset checks of `ec-assets ui`")
-
-
 def _days(runtime: "Runtime", first: date | None, last: date | None) -> list[date]:
     from ec_assets.clock import days_between
-    from ec_assets.pipeline.common.runtime import days_within_data, reading_days
+    from ec_assets.pipeline.common.runtime import (
+        check_readings_are_recent,
+        days_within_data,
+        reading_days,
+    )
 
     project = runtime.project
     tomorrow = project.clock.today() + DAY
+    if not (first or last):
+        check_readings_are_recent(project)
     if first and not last:
         last = max(first, min(tomorrow, reading_days(project)[1] + DAY))
     last = last or tomorrow
@@ -178,20 +179,3 @@ def _days(runtime: "Runtime", first: date | None, last: date | None) -> list[dat
     days = days_within_data(project, days_between(first or last, last), strict=True)
     runtime.workers.pool()  # an unreachable cluster should stop the run before it begins
     return days
-
-
-def _print_results(project: "Project", days: list[date], forecast: bool) -> None:
-    from ec_assets.clock import days_between
-    from ec_assets.pipeline.common.comparison import BY_NODE, compare
-    from ec_assets.pipeline.common.runtime import Runtime
-
-    out, recent = console(), days_between(days[0] - RECENT_DAYS * DAY, days[-1])
-    with Runtime(project) as runtime, runtime.locked():
-        comparison = compare(project, days) or compare(project, recent)
-    if comparison:
-        few = len(comparison.tables.get(BY_NODE, ())) <= 16
-        print_comparison(comparison, skip=None if few else BY_NODE)
-    else:
-        out.print("\nNo scores yet: a day is scored once its readings have arrived.")
-    if forecast:
-        out.print(f"\nForecast {days[0]}" + (f" to {days[-1]}." if len(days) > 1 else "."))

@@ -42,6 +42,9 @@ models = ["ec-auto", "qr"]
 # [limits.total]  # for the risk of overload
 # import = 400
 # export = 250
+
+# [[deliver]]  # a file after each issue
+# file = "outbox/{{date}}.csv"
 """
 _NO_METERS = """\
 [[meters]]

@@ -6,23 +6,24 @@ from pathlib import Path
 import dagster as dg
 
 from ec_assets.clock import DAY
+from ec_assets.defs.names import DAILY_SCHEDULE, FORECAST_JOB, PARTITION_TAG, UPDATE_JOB, Names
+from ec_assets.defs.runs import UNFINISHED_STATUSES
 from ec_assets.errors import InputError
-from ec_assets.pipeline.quantile_forecasts import issued_since_cutoff
+from ec_assets.pipeline.common.issues import issued_since_cutoff
 from ec_assets.project import Project
 from ec_assets.sources.discovery import KINDS, databases
 from ec_assets.sources.files import inputs_version
 from ec_assets.sources.remote.fetch import poll_databases, weather_services
 
-FORECAST_JOB, UPDATE_JOB = "forecast", "update"
 FETCH_WINDOW = timedelta(minutes=20)
 
 
-def daily_forecast(project: Project) -> dg.ScheduleDefinition:
+def daily_forecast(project: Project, names: Names) -> dg.ScheduleDefinition:
     clock = project.clock
 
     @dg.schedule(
-        name="daily_forecast",
-        job_name=FORECAST_JOB,
+        name=names.of(DAILY_SCHEDULE),
+        job_name=names.of(FORECAST_JOB),
         cron_schedule=f"{clock.cutoff_time.minute} {clock.cutoff_time.hour} * * *",
         execution_timezone=clock.timezone,
         default_status=dg.DefaultScheduleStatus.RUNNING,
@@ -32,15 +33,23 @@ def daily_forecast(project: Project) -> dg.ScheduleDefinition:
         tomorrow = clock.day_of(context.scheduled_execution_time.timestamp()) + DAY
         if issued_since_cutoff(project, tomorrow):
             return dg.SkipReason(f"The forecast for {tomorrow} has been issued already.")
+        under_way = dg.RunsFilter(
+            job_name=names.of(FORECAST_JOB),
+            statuses=UNFINISHED_STATUSES,
+            tags={PARTITION_TAG: tomorrow.isoformat()},
+            created_after=clock.cutoff(tomorrow),
+        )
+        if context.instance_ref and context.instance.get_runs_count(under_way):
+            return dg.SkipReason(f"The forecast for {tomorrow} is being made already.")
         return dg.RunRequest(run_key=tomorrow.isoformat(), partition_key=tomorrow.isoformat())
 
     return schedule
 
 
-def new_files(folder: Path) -> dg.SensorDefinition:
+def new_files(folder: Path, names: Names) -> dg.SensorDefinition:
     @dg.sensor(
-        name="new_files",
-        job_name=UPDATE_JOB,
+        name=names.of("new_files"),
+        job_name=names.of(UPDATE_JOB),
         minimum_interval_seconds=60,
         default_status=dg.DefaultSensorStatus.RUNNING,
         description="Takes in new or corrected data and scores it. Never rewrites a forecast.",

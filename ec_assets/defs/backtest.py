@@ -6,13 +6,12 @@ import dagster as dg
 from pydantic import Field
 
 from ec_assets.clock import days_between
-from ec_assets.defs.metadata import comparison_tables
+from ec_assets.defs.catalog import comparison_tables
+from ec_assets.defs.names import BACKTEST_JOB, Names
 from ec_assets.defs.step import plain_failures
 from ec_assets.errors import InputError
 from ec_assets.pipeline import backtest as backtesting
 from ec_assets.pipeline.common.runtime import Runtime
-
-BACKTEST_JOB = "backtest"
 
 
 class BacktestConfig(dg.Config):
@@ -21,9 +20,28 @@ class BacktestConfig(dg.Config):
     models: list[str] = Field(default=[], description="Default: those of ec.toml.")
 
 
-@dg.op(description="Table `backtest_scores` and `backtest.html`.")
-def score_past_days(
-    context: dg.OpExecutionContext, config: BacktestConfig, runtime: dg.ResourceParam[Runtime]
+def backtest_job(names: Names) -> dg.JobDefinition:
+    @dg.op(
+        name=names.of("score_past_days"),
+        description="Table `backtest_scores` and `backtest.html`.",
+        required_resource_keys={names.runtime},
+    )
+    def score(context: dg.OpExecutionContext, config: BacktestConfig) -> None:
+        _score_past_days(context, config, getattr(context.resources, names.runtime))
+
+    @dg.job(
+        name=names.of(BACKTEST_JOB),
+        description="Scores models on past days; leaves forecasts alone.",
+        executor_def=dg.in_process_executor,
+    )
+    def job() -> None:
+        score()
+
+    return job
+
+
+def _score_past_days(
+    context: dg.OpExecutionContext, config: BacktestConfig, runtime: Runtime
 ) -> None:
     with plain_failures():
         try:
@@ -38,8 +56,3 @@ def score_past_days(
         _, comparison = backtesting.backtest(runtime, days)
     report = {"report": dg.MetadataValue.path(runtime.project.backtest_report)}
     context.add_output_metadata(report | (comparison_tables(comparison) if comparison else {}))
-
-
-@dg.job(name=BACKTEST_JOB, description="Scores models on past days; leaves forecasts alone.")
-def backtest_job() -> None:
-    score_past_days()

@@ -15,7 +15,7 @@ class Check:
     promise: str
     complaint: str
 
-    def spec(self, asset: str) -> dg.AssetCheckSpec:
+    def spec(self, asset: dg.AssetKey) -> dg.AssetCheckSpec:
         return dg.AssetCheckSpec(self.name, asset=asset, description=self.promise)
 
     def result(self, offenders: list[str]) -> dg.AssetCheckResult:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import date
 
-from ec_assets.defs import metadata
+from ec_assets.defs import catalog
 from ec_assets.defs.checks import ERROR, WARN, Check
 from ec_assets.defs.step import Outcome, step
 from ec_assets.pipeline.common.runtime import Runtime
@@ -23,13 +23,13 @@ DATABASE_ANSWERED = Check(
 _CHECKS = [FILES_READABLE, READ_CLEANLY, DATABASE_ANSWERED]
 
 
-@step("inputs", checks=_CHECKS)
+@step("inputs", checks=_CHECKS, kinds=["file", "parquet"])
 def raw_meters(runtime: Runtime, days: list[date]) -> Outcome:
     """Meter files and databases as readings in UTC and kW. Only changes are read, on any day."""
     return _take_in(runtime, "meters", "meters")
 
 
-@step("inputs", checks=[*_CHECKS, SERVICE_ANSWERED])
+@step("inputs", checks=[*_CHECKS, SERVICE_ANSWERED], kinds=["file", "parquet"])
 def raw_weather(runtime: Runtime, days: list[date]) -> Outcome:
     """The weather from files, databases and the weather service."""
     failures = fetch_weather(runtime.project)
@@ -41,7 +41,7 @@ def _take_in(runtime: Runtime, kind: Kind, series_label: str) -> Outcome:
     failures = fetch_databases(runtime.project, kind)
     files = update_sources(runtime.project, kind, runtime.progress)
     return Outcome(
-        metadata.sources(runtime.project, files, series_label),
+        catalog.sources(runtime.project, files, series_label),
         offenders={
             FILES_READABLE: unreadable_files(files),
             READ_CLEANLY: reader_warnings(files),

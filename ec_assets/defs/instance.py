@@ -5,13 +5,17 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
+from filelock import FileLock, Timeout
 from sqlalchemy import create_engine, event
 from sqlalchemy.exc import DBAPIError
 
-from ec_assets.errors import RunFailed
+from ec_assets.defs.names import Names
+from ec_assets.defs.runs import fail_dead_runs
+from ec_assets.errors import InputError, RunFailed
 from ec_assets.project import Project
 from ec_assets.store.files import UNFINISHED, write_bytes
 
@@ -21,7 +25,7 @@ telemetry:
   enabled: false
 nux:  # the newsletter dialog
   enabled: false
-# Runs take turns at the store anyway, and a killed one would hold its place here for ever.
+# Runs take turns at the store anyway.
 concurrency:
   runs:
     max_concurrent_runs: -1
@@ -40,6 +44,45 @@ def open_instance(project: Project) -> dg.DagsterInstance:
                 instance.get_run_ids(limit=1)  # they are created on first use
             aside.rename(home)
     return dg.DagsterInstance.from_config(str(home))
+
+
+@contextmanager
+def serving_instance(project: Project, own: Path | None) -> Iterator[Path]:
+    """The DAGSTER_HOME for the project's one service: the user's `own`, or else the project's."""
+    lock = FileLock(project.folder / ".ui.lock")
+    try:
+        lock.acquire(timeout=1)
+    except Timeout:
+        raise InputError(
+            f"`ec-assets ui` is running for {project.folder} already. Use that one, or stop it."
+        ) from None
+    try:
+        home = own.expanduser().resolve() if own else project.dagster_home
+        with (
+            explaining_history_faults(project),
+            _users_instance(home) if own else open_instance(project) as instance,
+        ):
+            fail_dead_runs(instance, project, Names(), launcher_died=True)
+        yield home
+    finally:
+        lock.release()
+
+
+def _users_instance(home: Path) -> dg.DagsterInstance:
+    settings = home / "dagster.yaml"
+    if not settings.is_file():
+        raise InputError(f"--instance: {settings} does not exist. Name a folder that has one.")
+    try:
+        instance = dg.DagsterInstance.from_config(str(home))
+        instance.get_run_ids(limit=1)
+    except Exception as error:  # of any kind of storage, and its text may hold a password
+        raise InputError(
+            f"--instance: Dagster cannot open the instance of {settings} "
+            f"({type(error).__name__}). Check that its database answers, that its environment "
+            'variables are set and, for PostgreSQL, that ".[instance]" is installed. '
+            "`dagster instance info` with that DAGSTER_HOME has the details."
+        ) from None
+    return instance
 
 
 def prune_history(instance: dg.DagsterInstance, project: Project, jobs: list[str]) -> None:

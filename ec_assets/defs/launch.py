@@ -10,7 +10,7 @@ import dagster as dg
 from ec_assets.defs.checks import ERROR
 from ec_assets.defs.instance import event_log_kept_open, explaining_history_faults, open_instance
 from ec_assets.defs.location import build_definitions
-from ec_assets.defs.rolling import ROLLING_JOB
+from ec_assets.defs.names import RANGE_TAGS, ROLLING_JOB
 from ec_assets.errors import InputError, RunFailed
 from ec_assets.project import Project
 from ec_assets.sources.files import Progress
@@ -32,10 +32,7 @@ def launch(
     tags: Mapping[str, str] | None = None,
 ) -> list[FailedCheck]:
     """Materialize both ends and all days between in one run."""
-    ends = {
-        "dagster/asset_partition_range_start": first.isoformat(),
-        "dagster/asset_partition_range_end": last.isoformat(),
-    }
+    ends = dict(zip(RANGE_TAGS, map(str, (first, last)), strict=True))
     definition = build_definitions(project, progress, job == ROLLING_JOB).resolve_job_def(job)
     run_id = str(uuid.uuid4())
     with (

@@ -1,57 +1,66 @@
 """The Dagster definitions of one project."""
 
+import os
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
+from pathlib import Path
 
 import dagster as dg
 
 from ec_assets.defs.assets import FORECASTING, INTAKE, UPDATING, report
-from ec_assets.defs.automation import FORECAST_JOB, UPDATE_JOB, daily_forecast, new_files
-from ec_assets.defs.backtest import BACKTEST_JOB, backtest_job
-from ec_assets.defs.instance import event_log_kept_open, prune_history
-from ec_assets.defs.rolling import ROLLING_JOB, rolling_forecasts, rolling_schedule, rolling_scores
-from ec_assets.defs.step import plain_failures
-from ec_assets.pipeline.common.runtime import Runtime, no_progress
+from ec_assets.defs.automation import daily_forecast, new_files
+from ec_assets.defs.backtest import backtest_job
+from ec_assets.defs.names import FORECAST_JOB, ROLLING_JOB, UPDATE_JOB, Names
+from ec_assets.defs.resource import runtime_resource
+from ec_assets.defs.rolling import rolling_forecasts, rolling_schedule, rolling_scores
+from ec_assets.defs.watchdog import watchdog
+from ec_assets.pipeline.common.runtime import no_progress
 from ec_assets.project import Project
 from ec_assets.sources.files import Progress, days_in, manifest
 
 FIRST_DAY_UNTIL_READ = date(2000, 1, 1)
 
 
+def dagster_definitions(
+    project_folder: str | os.PathLike[str], prefix: str | None = None
+) -> dg.Definitions:
+    """A project's assets, jobs, schedules and sensors, to merge into another deployment.
+
+    Its jobs select only its own assets and bring their own executor, so the host keeps its own.
+
+    Args:
+        project_folder: The folder with `ec.toml`.
+        prefix: With "north", the asset `calendar` has the key `north/calendar` and the job
+            `forecast` is `north_forecast`; likewise the groups, automations and the resource.
+
+    Raises:
+        InputError: The project or the prefix is unusable; the message says how to mend it.
+    """
+    return _definitions(Project.find(Path(project_folder)), Names(prefix), no_progress, False)
+
+
 def build_definitions(
     project: Project, progress: Progress = no_progress, rolling: bool = False
 ) -> dg.Definitions:
-    """It has the rolling assets if they are configured, stored or asked for."""
+    """On its own. It has the rolling assets if they are configured, stored or asked for."""
+    # This executor serves a selection of assets that is materialized outside any job.
+    return dg.Definitions.merge(
+        _definitions(project, Names(), progress, rolling),
+        dg.Definitions(executor=dg.in_process_executor),
+    )
+
+
+def _definitions(
+    project: Project, names: Names, progress: Progress, rolling: bool
+) -> dg.Definitions:
     first, _ = days_in(manifest(project, "meters"), project.clock) or (FIRST_DAY_UNTIL_READ, None)
     days = dg.DailyPartitionsDefinition(
         start_date=min(first, project.clock.today()).isoformat(),
         timezone=project.config.timezone,
         end_offset=2,  # today and tomorrow
     )
-
-    @dg.resource(description="The project, read anew for each run, and its workers.")
-    def runtime(context: dg.InitResourceContext) -> Iterator[Runtime]:
-        with plain_failures():
-            current = Project.find(project.folder)
-        run = context.run
-        job, tags = (run.job_name, run.tags) if run else ("", {})
-        with (
-            event_log_kept_open(context.instance, run.run_id if run else None),
-            current.store.announcing(job) if job in (FORECAST_JOB, ROLLING_JOB) else nullcontext(),
-            Runtime(
-                current, progress, tags, FORECAST_JOB if job == ROLLING_JOB else None
-            ) as running,
-        ):
-            if job == FORECAST_JOB:
-                running.expect_forecasts(_days_in(tags))
-            yield running
-        if context.instance and job == FORECAST_JOB:
-            prune_history(context.instance, current, [*jobs, BACKTEST_JOB])
-
-    jobs = {
+    selections = {
         FORECAST_JOB: (
             "Everything a day ahead, for one day or any range in one run.",
             UPDATING + FORECASTING,
@@ -64,34 +73,34 @@ def build_definitions(
     settings = project.config.rolling
     if rolling or settings or project.store.days("rolling_forecasts"):
         last = replace(report, after=[*report.after, rolling_scores])
-        jobs[UPDATE_JOB] = jobs[UPDATE_JOB][0], [*UPDATING, rolling_scores]
-        jobs[ROLLING_JOB] = (
+        selections[UPDATE_JOB] = selections[UPDATE_JOB][0], [*UPDATING, rolling_scores]
+        selections[ROLLING_JOB] = (
             "Takes in changed files, and forecasts from now up to a week ahead.",
             [*INTAKE, rolling_forecasts, rolling_scores, last],
         )
-    steps = {step.name: step for _, selection in jobs.values() for step in selection}
+    steps = {step.name: step for _, selection in selections.values() for step in selection}
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies
-        assets = [step.asset(days) for step in steps.values()]
+        assets = [step.asset(project, names, days) for step in steps.values()]
+    jobs = {
+        job: dg.define_asset_job(
+            names.of(job),
+            dg.AssetSelection.assets(*(names.key(step.name) for step in selection)),
+            description=about,
+            # A process for each step would cost seconds; the assets run their own workers.
+            executor_def=dg.in_process_executor,
+        )
+        for job, (about, selection) in selections.items()
+    }
     return dg.Definitions(
         assets=assets,
-        jobs=[
-            *(
-                dg.define_asset_job(name, [step.name for step in selection], description=about)
-                for name, (about, selection) in jobs.items()
-            ),
-            backtest_job,
-        ],
+        jobs=[*jobs.values(), backtest_job(names)],
         schedules=[
-            daily_forecast(project),
-            *([rolling_schedule(project, settings)] if settings else []),
+            daily_forecast(project, names),
+            *([rolling_schedule(project, names, settings)] if settings else []),
         ],
-        sensors=[new_files(project.folder)],
-        resources={"runtime": runtime},
-        # A process for each step would cost seconds; the assets run their own workers.
-        executor=dg.in_process_executor,
+        sensors=[
+            new_files(project.folder, names),
+            watchdog(project, names, [jobs[FORECAST_JOB], jobs[UPDATE_JOB]]),
+        ],
+        resources={names.runtime: runtime_resource(project.folder, names, progress)},
     )
-
-
-def _days_in(tags: Mapping[str, str]) -> int:
-    first, last = (tags.get(f"dagster/asset_partition_range_{end}") for end in ("start", "end"))
-    return (date.fromisoformat(last) - date.fromisoformat(first)).days + 1 if first and last else 1

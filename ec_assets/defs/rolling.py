@@ -6,8 +6,9 @@ import dagster as dg
 
 from ec_assets.clock import DAY
 from ec_assets.config import Rolling
-from ec_assets.defs import checks
+from ec_assets.defs import catalog, checks
 from ec_assets.defs.assets import resampled_load, resampled_weather
+from ec_assets.defs.names import ROLLING_JOB, Names
 from ec_assets.defs.step import Outcome, step
 from ec_assets.models.rolling.issuing import Issue
 from ec_assets.moments import parse_as_of, parse_horizon
@@ -17,7 +18,6 @@ from ec_assets.pipeline.rolling.issuing import write_issue
 from ec_assets.pipeline.rolling.keeping import update_rolling_scores
 from ec_assets.project import Project
 
-ROLLING_JOB = "rolling"
 AS_OF_TAG, HORIZON_TAG = "ec_assets/as_of", "ec_assets/horizon"
 
 
@@ -29,6 +29,7 @@ def issue_of(project: Project, as_of: datetime, horizon: timedelta | None = None
     "rolling",
     after=[resampled_load, resampled_weather],
     checks=[checks.COMPLETE, checks.QUANTILES_ORDERED, checks.FULL_QUALITY],
+    table="rolling_forecasts",
     holds_store=False,
 )
 def rolling_forecasts(runtime: Runtime, days: list[date]) -> Outcome:
@@ -44,8 +45,13 @@ def rolling_forecasts(runtime: Runtime, days: list[date]) -> Outcome:
     write_issue(runtime, issue := issue_of(project, as_of, horizon))
     with runtime.locked():
         at_risk = summaries.days_at_risk(project, as_of)
+        ((rows,),) = summaries.of_issue(project, as_of, "SELECT count(*) FROM forecast")
         return Outcome(
-            {"issued at": summaries.local_time(project, as_of), "days at risk": len(at_risk)},
+            {
+                "dagster/row_count": rows,
+                "issued at": summaries.local_time(project, as_of),
+                "days at risk": len(at_risk),
+            },
             offenders={
                 checks.COMPLETE: summaries.incomplete(project, issue),
                 checks.QUANTILES_ORDERED: summaries.broken_quantiles(project, issue),
@@ -54,20 +60,26 @@ def rolling_forecasts(runtime: Runtime, days: list[date]) -> Outcome:
         )
 
 
-@step("rolling", after=[resampled_load, rolling_forecasts], checks=[checks.COVERAGE_HOLDS])
+@step(
+    "rolling",
+    after=[resampled_load, rolling_forecasts],
+    checks=[checks.COVERAGE_HOLDS],
+    table="rolling_scores",
+)
 def rolling_scores(runtime: Runtime, days: list[date]) -> Outcome:
     """Table `rolling_scores`: loss and coverage by lead, for the issues of the last days."""
     scored = update_rolling_scores(runtime.project)
     drifting = summaries.drifting_leads(summaries.recent_lead_scores(runtime.project))
-    return Outcome({"days of issue": len(scored)}, offenders={checks.COVERAGE_HOLDS: drifting})
+    counts = catalog.row_counts(runtime.project, "rolling_scores", days)
+    return Outcome({"days of issue": len(scored)}, counts, {checks.COVERAGE_HOLDS: drifting})
 
 
-def rolling_schedule(project: Project, settings: Rolling) -> dg.ScheduleDefinition:
+def rolling_schedule(project: Project, names: Names, settings: Rolling) -> dg.ScheduleDefinition:
     hours, minutes = divmod(settings.every // timedelta(minutes=1), 60)
 
     @dg.schedule(
-        name="rolling_forecast",
-        job_name=ROLLING_JOB,
+        name=names.of("rolling_forecast"),
+        job_name=names.of(ROLLING_JOB),
         cron_schedule=f"*/{minutes} * * * *" if minutes else f"0 {_hours(hours)} * * *",
         execution_timezone=project.clock.timezone,
         default_status=dg.DefaultScheduleStatus.RUNNING,

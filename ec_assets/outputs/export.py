@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
 
@@ -17,17 +17,22 @@ from ec_assets.sources.files import manifest
 from ec_assets.store.files import replacing
 
 
-def write_export(project: Project, tables: Iterator[pa.Table], path: Path | None) -> int:
+def write_export(
+    project: Project, tables: Iterator[pa.Table], path: Path | None, allow_empty: bool = False
+) -> int:
     """To `path` by its ending, or as CSV to standard output. Returns the number of rows."""
     if path and path.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"--output: {path} must end in .csv or .parquet.")
     inputs = manifest(project, "meters") + manifest(project, "weather")
     if path and path.resolve() in {(project.folder / file.path).resolve() for file in inputs}:
         raise InputError(f"--output: {path} is an input file. Choose another name.")
-    first = next(tables, None)
-    if first is None:
+    if path and path.resolve().is_relative_to(project.store.folder):
+        raise InputError(f"--output: {path} lies in the store. Choose another folder.")
+    head = list(islice(tables, 2))
+    if not head or not (allow_empty or any(map(len, head))):
         raise InputError("No stored row matches. Widen the selection, or run those days first.")
-    local = (_localised(project, table) for table in chain([first], tables))
+    first = head[-1]
+    local = (_localised(project, table) for table in chain(list(filter(len, head)) or head, tables))
     if path is None:
         return _write_csv(local, sys.stdout)
     with replacing(path) as aside:

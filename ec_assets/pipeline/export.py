@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from datetime import date
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,32 @@ from ec_assets.grid.tree import suggestion
 from ec_assets.models.history import Array
 from ec_assets.pipeline.common.joint import PATHS, JointDay, reconciled, stored_joint_days
 from ec_assets.pipeline.common.runtime import Runtime
+from ec_assets.pipeline.resampled_load import build_tree
 from ec_assets.project import Project
-from ec_assets.store.schemas import SCHEMAS
+from ec_assets.store.schemas import BY_ISSUE, SCHEMAS
 
 _TOO_LONG = ("settings", "share_below")  # for a cell; the warehouse has them
+
+
+class Selection(NamedTuple):
+    """An empty list lets all pass."""
+
+    table: str | None
+    nodes: list[str]
+    models: list[str]
+    methods: list[str]
+    scenarios: int | None
+
+
+def selected_rows(
+    runtime: Runtime, chosen: Selection, days: list[date], latest_issue: bool
+) -> Iterator[pa.Table]:
+    """`latest_issue` applies to the tables of rolling forecasts."""
+    if chosen.scenarios:
+        return _scenario_rows(runtime, days, chosen.nodes, chosen.models, chosen.scenarios)
+    table = chosen.table or ("aggregates" if chosen.methods else "forecasts")
+    filters = {"node": chosen.nodes, "model": chosen.models, "method": chosen.methods}
+    return _table_rows(runtime.project, table, days, filters, latest_issue and table in BY_ISSUE)
 
 
 def check_names(kind: str, wanted: list[str], known: Iterable[str]) -> None:
@@ -28,29 +51,33 @@ def check_names(kind: str, wanted: list[str], known: Iterable[str]) -> None:
             raise InputError(f'--{kind}: there is no {kind} "{name}"; {suggestion(name, known)}')
 
 
-def table_rows(
+def _table_rows(
     project: Project,
     table: str,
     days: list[date],
     filters: dict[str, list[str]],
-    latest_issue: bool = False,
+    latest_issue: bool,
 ) -> Iterator[pa.Table]:
-    """A table's rows, day by day. An empty filter lets all pass."""
+    """The first batch is empty, so that there are columns even without rows."""
     filters = {column: values for column, values in filters.items() if values}
     conditions = " AND ".join(["true", *(f"list_contains(?, {column})" for column in filters)])
     with project.store.connect(days, table) as db:
         for column, values in filters.items():
             known = db.execute(f"SELECT DISTINCT {column} FROM {table}").df()[column].dropna()
+            if table == "notices":  # most nodes have none
+                known = build_tree(project).nodes
             check_names(column, values, known)
         columns = ", ".join(name for name in SCHEMAS[table].names if name not in _TOO_LONG)
         query = f"SELECT {columns} FROM {table} WHERE {conditions}"
         if latest_issue:
             query += f" AND issued_at = (SELECT max(issued_at) FROM {table})"
-        for batch in db.sql(query, params=list(filters.values())).to_arrow_reader(100_000):
+        batches = db.sql(query, params=list(filters.values())).arrow(100_000)
+        yield batches.schema.empty_table()
+        for batch in batches:
             yield pa.Table.from_batches([batch])
 
 
-def scenario_rows(
+def _scenario_rows(
     runtime: Runtime, days: list[date], nodes: list[str], models: list[str], count: int
 ) -> Iterator[pa.Table]:
     """Equally likely, coherent paths: the first `count` of those behind `reconciled`."""

@@ -17,14 +17,15 @@ from ec_assets.grid.joint.sampling import sample_quantiles
 from ec_assets.models.base import LEVELS
 from ec_assets.models.history import Array
 from ec_assets.pipeline.common.grid_data import upper_nodes
+from ec_assets.pipeline.common.issues import withdraw_issue
 from ec_assets.pipeline.common.joint import JointDay, reconciled, stored_joint_days
 from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.pipeline.common.tuning import drop_replaced_fits
 from ec_assets.store.blocks import Blocks, step_labels
 from ec_assets.store.precision import Precision
-from ec_assets.store.schemas import OUTLOOK_PERCENTS
+from ec_assets.store.schemas import ISSUED, OUTLOOK_PERCENTS
 
-TABLES = ("daily_outlook", "decisions", "aggregates")  # they land in reverse order
+TABLES = ISSUED[:0:-1]  # they land in reverse order
 Columns = dict[str, Any]
 
 
@@ -130,4 +131,5 @@ def write_aggregates(runtime: Runtime, days: list[date]) -> None:
                     writers, (outlook, steps, blocks.columns(one.grid)), strict=True
                 ):
                     add(rows)
+            withdraw_issue(runtime, day, TABLES)
     drop_replaced_fits(runtime)

@@ -6,12 +6,11 @@ from functools import partial
 
 from ec_assets.pipeline.common.explanations import explaining_columns
 from ec_assets.pipeline.common.forecasts import GridForecasts, provenance
+from ec_assets.pipeline.common.issues import withdraw_issue
 from ec_assets.pipeline.common.notices import write_notices
 from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.pipeline.common.tuning import Part, day_chunks, models_of
-from ec_assets.project import Project
 from ec_assets.store.files import concurrently
-from ec_assets.store.partitions import read_partition
 from ec_assets.store.schemas import EXPLAINING
 
 
@@ -23,15 +22,17 @@ def write_forecasts(runtime: Runtime, days: list[date], part: Part) -> None:
         if (first := next(iter(project.models))) in names:
             for day in chunk:
                 write_notices(project, grid_data, day, forecasts.marked[first, day])
-        writes = (partial(_write_day, project, forecasts, names, day, part) for day in chunk)
+        writes = (partial(_write_day, runtime, forecasts, names, day, part) for day in chunk)
         for done, _ in enumerate(concurrently(writes), days.index(chunk[0])):
             runtime.progress("Writing the forecasts", done, len(days))
 
 
 def _write_day(
-    project: Project, forecasts: GridForecasts, names: list[str], day: date, part: Part
+    runtime: Runtime, forecasts: GridForecasts, names: list[str], day: date, part: Part
 ) -> None:
-    grid = project.clock.grid(day)
+    project, grid = runtime.project, runtime.project.clock.grid(day)
+    if names or project.store.path("forecasts", day, part).exists():
+        withdraw_issue(runtime, day)
     with ExitStack() as stack:
         add = {
             table: stack.enter_context(project.store.writing(table, day, part, keep_empty=False))
@@ -44,13 +45,3 @@ def _write_day(
                 add["forecasts"](forecasts.blocks(name, day, piece).columns(grid) | made)
                 for table, columns in explaining_columns(name, grid, piece).items():
                     add[table](columns)
-
-
-def issued_since_cutoff(project: Project, day: date) -> bool:
-    """Whether a run has finished the day since its cutoff. An earlier one was only a preview."""
-    last_step = project.store.path("daily_outlook", day)
-    return last_step.exists() and all(
-        made_at >= project.clock.cutoff(day)
-        for path in project.store.files("forecasts", [day]).get(day, [])
-        for made_at in read_partition(path, ["made_at"])["made_at"].unique().to_pylist()
-    )

@@ -8,9 +8,10 @@ from ec_assets.pipeline.common.grid_data import upper_nodes
 from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.pipeline.resampled_load import build_tree
 from ec_assets.store.partitions import row_groups
-from ec_assets.store.schemas import EXPLAINING
+from ec_assets.store.schemas import EXPLAINING, REPLACED
 
-THINNED = ("forecasts", "aggregates", "decisions", "bandwidths", *EXPLAINING)
+THINNED: tuple[str, ...] = ("forecasts", "aggregates", "decisions", "bandwidths", *EXPLAINING)
+THINNED += tuple(name for name, table in REPLACED.items() if table in THINNED)
 
 
 def thin_old_forecasts(runtime: Runtime) -> int:

@@ -2,6 +2,8 @@
 
 import glob
 import hashlib
+import os
+import re
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -74,6 +76,21 @@ def _matches(project: Project, pattern: str) -> list[Path]:
         and not path.name.startswith("~$")
         and not any(Path(Path(name).parts[0]).match(ours) for ours in _OWN)
     ]
+
+
+def would_be_read(project: Project, path: Path) -> bool:
+    """Whether a file of this name is an input, or would become one."""
+    wildcards = {"**/": "(.*/)?", "*": "[^/]*", "?": "[^/]"}
+    for source in (*project.config.meters, *project.config.weather):
+        if pattern := getattr(source, "files", None):
+            parts = re.split(r"(\*\*/|\*|\?)", Path(pattern).as_posix())
+            regex = "".join(wildcards.get(part, re.escape(part)) for part in parts)
+            name = Path(
+                path if Path(pattern).is_absolute() else os.path.relpath(path, project.folder)
+            )
+            if re.fullmatch(regex, name.as_posix()):
+                return True
+    return False
 
 
 def versions(project: Project, kind: Kind) -> dict[Path, tuple[str, Options]]:

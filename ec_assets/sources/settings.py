@@ -3,10 +3,20 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import BaseModel, Discriminator, Field, Tag, field_validator
+from pydantic import AfterValidator, BaseModel, Discriminator, Field, Tag, field_validator
 
 from ec_assets.reader.options import FileOptions, MeterOptions, WeatherOptions
 from ec_assets.sources.remote.open_meteo import OpenMeteoSource
+
+
+def variable_name(name: str) -> str:
+    """Of the environment variable that holds a URL, which may hold a password."""
+    if not re.fullmatch(r"[A-Za-z_]\w*", name):  # not repeated, as it may be the URL itself
+        raise ValueError(
+            'give the name of an environment variable, such as "METER_DB", '
+            "and put the URL in that variable"
+        )
+    return name
 
 
 class MeterSource(MeterOptions):
@@ -21,7 +31,7 @@ class Query(FileOptions):
     """A table that names a database instead of files."""
 
     query: str
-    url_env: str  # the environment variable that holds the URL
+    url_env: Annotated[str, AfterValidator(variable_name)]
     overlap_days: int = Field(7, ge=0, le=36_600, strict=True)
     timeout: float = Field(30, gt=0, le=86_400)  # seconds that the database may stay silent
 
@@ -31,16 +41,6 @@ class Query(FileOptions):
         if not (statement := text.strip().rstrip("; \t\r\n")):
             raise ValueError('it is empty; write a query such as "SELECT * FROM readings"')
         return statement
-
-    @field_validator("url_env")
-    @classmethod
-    def _a_name(cls, name: str) -> str:
-        if not re.fullmatch(r"[A-Za-z_]\w*", name):  # not repeated, as it may be the URL itself
-            raise ValueError(
-                'give the name of an environment variable, such as "METER_DB", '
-                "and put the URL in that variable"
-            )
-        return name
 
 
 class MeterQuery(Query, MeterOptions):

@@ -112,6 +112,13 @@ _COLUMNS |= {
         "steps": pa.int32(),
     },
 }
+# What makes up a day's issue. The last is written last, so it shows that the issue is whole.
+ISSUED = ("forecasts", "aggregates", "decisions", "daily_outlook")
+REPLACED = {f"replaced_{table}": table for table in ISSUED}
+_COLUMNS |= {
+    name: {"replaced_at": _INSTANT, "reason": _TEXT, **_COLUMNS[table]}
+    for name, table in REPLACED.items()
+}
 # These are partitioned by the day of `issued_at` in UTC, so that an issue is one file.
 BY_ISSUE = ("rolling_forecasts", "rolling_outlook")
 # The day that names a row's partition, where that is not its `date`.
@@ -119,7 +126,12 @@ PARTITION_KEYS = {
     **dict.fromkeys(BY_ISSUE, "make_timestamp(epoch_us(issued_at))::DATE"),
     "backtest_scores": "date_trunc('month', date)::DATE",
 }
-ROUNDED = ("forecasts", "decisions")  # their doubles repeat, too
+ROUNDED = (
+    "forecasts",
+    "decisions",
+    "replaced_forecasts",
+    "replaced_decisions",
+)  # their doubles repeat, too
 
 SCHEMAS = {name: pa.schema({"date": pa.date32(), **columns}) for name, columns in _COLUMNS.items()}
 
@@ -132,6 +144,7 @@ ADDED_TABLES = (
     "site_weather",
     "backtest_scores",
     *EXPLAINING,
+    *REPLACED,
 )
 
 VIEWS = {

@@ -13,6 +13,7 @@ from pathlib import Path
 import duckdb
 import pyarrow.parquet as pq
 
+from ec_assets.store.descriptions import TABLES, describe_column
 from ec_assets.store.files import UNFINISHED, digest, replacing, set_aside, stamp
 from ec_assets.store.partitions import (
     FORMAT_VERSION,
@@ -162,12 +163,34 @@ def _update(store: Store, path: Path, listing: Listing, verify: bool) -> None:
         if verify:
             _verify(db)
         db.begin()
+        _comment(db)
+        db.commit()
+        db.begin()
         replaced = [t for t, days in listing.items() if _update_table(db, store, t, days)]
         # Vacuuming rewrites neighbouring row groups, which pays only after quantiles have gone.
         if not any("q50" in SCHEMAS[table].names for table in replaced):
             db.execute("SET max_vacuum_tasks = 0")
         db.commit()
         db.execute("CHECKPOINT")
+
+
+def _comment(db: duckdb.DuckDBPyConnection) -> None:
+    """Only where a comment is missing, so that an analyst's own stays."""
+    bare = db.execute("""
+        SELECT 'TABLE', table_name FROM duckdb_tables()
+        WHERE comment IS NULL AND schema_name = 'main' UNION ALL
+        SELECT 'VIEW', view_name FROM duckdb_views() WHERE comment IS NULL AND NOT internal
+    """).fetchall()
+    statements = []
+    for kind, table in bare:
+        if table in TABLES:
+            comments = {f"{kind} {table}": TABLES[table]} | {
+                f'COLUMN {table}."{column}"': describe_column(table, column)
+                for column in (SCHEMAS[table].names if table in SCHEMAS else ())
+            }
+            statements += [f"COMMENT ON {on} IS $${text}$$" for on, text in comments.items()]
+    if statements:
+        db.execute(";".join(statements))
 
 
 def _verify(db: duckdb.DuckDBPyConnection) -> None:

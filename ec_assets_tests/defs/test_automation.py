@@ -1,52 +1,13 @@
 """Unattended days, through the real schedule and sensor."""
 
-from datetime import datetime
-from zoneinfo import ZoneInfo
-
 import dagster as dg
 import pandas as pd
-import time_machine
 
 from ec_assets.defs.location import build_definitions
 from ec_assets.project import Project
+from ec_assets_tests.defs.automated import Daemon, at
 from ec_assets_tests.projects import TREE, ZONE, cli, query, run, synthetic_data, write_project
 from ec_assets_tests.sources.open_meteo_server import OpenMeteoServer
-
-
-def at(text):
-    return time_machine.travel(datetime.fromisoformat(text).replace(tzinfo=ZoneInfo(ZONE)))
-
-
-class Daemon:
-    """Evaluates ticks as Dagster's daemon does, and executes the runs they ask for."""
-
-    def __init__(self, folder):
-        self.defs = build_definitions(Project.find(folder))
-        self.instance, self.cursor = dg.DagsterInstance.ephemeral(), None
-
-    def schedule(self, when):
-        with at(when):
-            now = datetime.now(ZoneInfo(ZONE))
-            context = dg.build_schedule_context(
-                self.instance, now, repository_def=self.defs.get_repository_def()
-            )
-            schedule = self.defs.resolve_schedule_def("daily_forecast")
-            return self.execute(schedule.job_name, schedule.evaluate_tick(context).run_requests)
-
-    def sensor(self, when):
-        with at(when):
-            context = dg.build_sensor_context(self.instance, self.cursor, definitions=self.defs)
-            sensor = self.defs.resolve_sensor_def("new_files")
-            tick = sensor.evaluate_tick(context)
-            self.cursor = tick.cursor
-            return self.execute(sensor.job_name, tick.run_requests)
-
-    def execute(self, job, requests):
-        for request in requests:
-            self.defs.resolve_job_def(job).execute_in_process(
-                instance=self.instance, partition_key=request.partition_key
-            )
-        return [request.partition_key for request in requests]
 
 
 def test_days_across_a_clock_change_with_a_late_and_a_corrected_file(tmp_path):
@@ -78,6 +39,7 @@ def test_days_across_a_clock_change_with_a_late_and_a_corrected_file(tmp_path):
     assert list(by_day["quality"].first()) == ["ok", "ok", "stale"]
     assert list(by_day["made_at"].first().dt.strftime("%d %H")) == ["27 10", "28 10", "29 10"]
     assert not scored()
+    assert {status for _, status in daemon.runs()} == {"SUCCESS"}
 
     deliver("2023-10-29")
     assert daemon.sensor("2023-10-29 15:00")

@@ -1,44 +1,16 @@
 """The Dagster UI and the report, in a real browser."""
 
-import signal
-import socket
 import subprocess
-import time
-from contextlib import contextmanager, suppress
 from datetime import date, timedelta
-from urllib.request import urlopen
 
+import pytest
 from dagster import DagsterInstance, RunsFilter
 
 from ec_assets_tests.browser import chromium, settled, watched_page
+from ec_assets_tests.defs.service import PATIENCE, serving, until
 from ec_assets_tests.projects import COMMAND, query, synthetic_data, write_project
 
 NAMES = ["<script>", "a'b", "../x"]
-PATIENCE = 180  # seconds
-
-
-def until(condition):
-    deadline = time.monotonic() + PATIENCE
-    while True:
-        with suppress(OSError):
-            if condition():
-                return
-        assert time.monotonic() < deadline
-        time.sleep(0.5)
-
-
-@contextmanager
-def serving(project):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    url = f"http://127.0.0.1:{port}"
-    with subprocess.Popen([*COMMAND, "ui", "--project", project, "--port", str(port)]) as server:
-        try:
-            until(lambda: urlopen(f"{url}/server_info", timeout=5).close() is None)
-            yield url
-        finally:
-            server.send_signal(signal.SIGINT)
-            server.wait(60)
 
 
 def materialize(page, url, selection):
@@ -52,15 +24,17 @@ def materialize(page, url, selection):
     dialog.wait_for(state="hidden")
 
 
+@pytest.mark.slow
 def test_a_day_and_a_backfill_from_the_ui_and_then_the_report(tmp_path):
     today = date.today()
-    day = [str(today - timedelta(days=back)) for back in range(6, 2, -1)]
-    load, _ = synthetic_data(today - timedelta(days=40), today, NAMES)
+    day = [str(today - timedelta(days=back)) for back in range(26, 22, -1)]
+    # The readings end too early for today, so the service makes no forecast of its own.
+    load, _ = synthetic_data(today - timedelta(days=60), today - timedelta(days=20), NAMES)
     project = write_project(tmp_path, load, models=["ec-rot1"])
     subprocess.run([*COMMAND, "run", "--project", project, "--to", day[0]], check=True)
 
     with (
-        serving(project) as url,
+        serving(project) as service,
         chromium() as browser,
         watched_page(browser) as (page, problems),
         DagsterInstance.from_config(str(project / ".dagster")) as instance,
@@ -72,12 +46,12 @@ def test_a_day_and_a_backfill_from_the_ui_and_then_the_report(tmp_path):
             return sum(run.is_success for run in runs)
 
         page.set_default_timeout(PATIENCE * 1000)
-        materialize(page, url, day[1])
+        materialize(page, service.url, day[1])
         until(lambda: finished_runs() == 2)
-        materialize(page, url, f"[{day[2]}...{day[3]}]")
+        materialize(page, service.url, f"[{day[2]}...{day[3]}]")
         until(lambda: finished_runs() == 3)
 
-        page.goto(f"{url}/assets/quantile_forecasts?view=partitions&partition={day[1]}")
+        page.goto(f"{service.url}/assets/quantile_forecasts?view=partitions&partition={day[1]}")
         page.get_by_text("Show Markdown").first.click()
         # Not wait_for_function: it polls with eval, which the page's security policy forbids.
         until(lambda: page.get_by_alt_text("Fan chart").first.evaluate("img => img.naturalWidth"))

@@ -8,7 +8,7 @@ from ec_assets.evaluation.metrics import variogram_score
 from ec_assets.grid.joint import decisions
 from ec_assets.grid.joint.aggregation import copula_samples, independent_samples, sums_from_level
 from ec_assets.grid.joint.dependence import error_ranks
-from ec_assets.grid.joint.reconciliation import reconcile
+from ec_assets.grid.joint.reconciliation import met, settled, variances
 from ec_assets.grid.joint.sampling import sample_quantiles
 from ec_assets.grid.tree import Tree
 from ec_assets.models.base import LEVELS
@@ -68,6 +68,10 @@ def test_the_copula_leaves_each_distribution_unchanged_and_sums_add_up(case):
         means = sums_from_level(tree, mean, level)
         for node, total in sums_from_level(tree, samples, level).items():
             np.testing.assert_allclose(total.mean(-1), means[node], atol=0.05)
+
+
+def reconcile(tree, samples, mean):
+    return settled(tree, met(tree, samples, variances(samples)), samples, mean, None)
 
 
 def test_an_uneven_tree_sums_the_highest_nodes_at_or_below_the_level():

@@ -21,13 +21,6 @@ from ec_assets.models.history import Array
 PARENT_DISCOUNT = 1.5**2
 
 
-def reconcile(
-    tree: Tree, samples: Array, mean: Array, bounds: Array | None = None
-) -> tuple[Array, Array]:
-    """Coherent samples (nodes, steps, paths) and means (nodes, steps), within (nodes, 2) bounds."""
-    return settled(tree, met(tree, samples, variances(samples)), samples, mean, bounds)
-
-
 def variances(samples: Array) -> Array:
     """(nodes, steps, 1)."""
     return np.array([node.var(axis=-1, keepdims=True, dtype=np.float64) for node in samples])

@@ -28,6 +28,7 @@ _HEADINGS = {
 class Comparison:
     tables: dict[str, pd.DataFrame]
     caption: str
+    short_caption: str  # for the loss, the coverage and the skill alone
     last: date
 
 
@@ -67,15 +68,21 @@ def compare(
         )
         tables[BY_NODE] = _as_text(direct, ["node", "level", "model"])
 
+    legend = (
+        f"{first} to {last}. QL: quantile loss in {project.config.unit}, lower is better. PICP: "
+        "share of outcomes in the interval. vs: share of loss saved."
+    )
     notes = [
-        f"{first} to {last}. QL: quantile loss in {project.config.unit}. PICP: share of outcomes "
-        "in the interval. PINAW: its width over the day's range. vs: share of loss saved.",
         "Scored with a preview's or observed weather, which flatters."
         * bool(by_node["observed_weather"].any()),
         "Synthetic data." * project.config.synthetic,
+    ]
+    more = [
+        "PINAW: the interval's width over the day's range.",
         'Add "naive" to models to compare with it.' * ("naive" not in project.models),
     ]
-    return Comparison(tables, " ".join(filter(None, notes)), last)
+    captions = (" ".join(filter(None, [legend, *extra, *notes])) for extra in (more, []))
+    return Comparison(tables, next(captions), next(captions), last)
 
 
 def _as_text(rows: pd.DataFrame, labels: list[str]) -> pd.DataFrame:

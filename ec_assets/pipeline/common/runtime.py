@@ -1,5 +1,6 @@
 """What the steps of one run share: the project, its workers, and the history last read."""
 
+import shlex
 import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -29,6 +30,7 @@ from ec_assets.store.fits import Plan
 from ec_assets.store.warehouse import publish
 
 FITS_WORTH_A_POOL = 8
+TRIED_DAYS = 28  # in the backtest that is suggested
 
 
 def no_progress(what: str, done: int, total: int) -> None:
@@ -129,6 +131,20 @@ class Runtime:
             self._grid_data, self.plans = None, {}  # frees the old one first
             self._grid_data = key, read_grid_data(project, tree, *span)
         return self._grid_data[1]
+
+
+def check_readings_are_recent(project: Project) -> None:
+    """That tomorrow can be forecast."""
+    (first, last), tomorrow = reading_days(project), project.clock.today() + DAY
+    earliest, latest = forecastable(first, last)
+    if tomorrow > latest:
+        start = min(max(last - (TRIED_DAYS - 1) * DAY, first + (last - first) // 2, earliest), last)
+        raise InputError(
+            f"{tomorrow} is outside the data: the readings in {project.folder} run from {first} to "
+            f"{last}. Add newer ones, or see how their last days would have been forecast:\n"
+            f"    ec-assets backtest --project {shlex.quote(str(project.folder))} "
+            f"--from {start} --to {last}"
+        )
 
 
 def days_within_data(project: Project, days: list[date], strict: bool = False) -> list[date]:

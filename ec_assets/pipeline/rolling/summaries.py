@@ -1,6 +1,6 @@
 """What the checks, the terminal and the report say of rolling issues."""
 
-from datetime import datetime
+from datetime import date, datetime
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
@@ -60,12 +60,12 @@ def marked(project: Project, issue: Issue) -> list[str]:
     return [f"{node}: {quality}, from {first} to {last}" for node, quality, first, last in rows]
 
 
-def days_at_risk(project: Project, as_of: datetime) -> list[str]:
+def days_at_risk(project: Project, as_of: datetime) -> dict[tuple[date, str], str]:
     query = f"SELECT date, node, p_over_limit FROM outlook WHERE p_over_limit >= {AT_RISK}"
-    return [
-        f"{day:%a} {day}: {node} passes its limit with a chance of {risk:.0%}"
+    return {
+        (day, node): f"{day:%a} {day}: {node} passes its limit with a chance of {risk:.0%}"
         for day, node, risk in of_issue(project, as_of, f"{query} ORDER BY 1, 3 DESC, 2")
-    ]
+    }
 
 
 def recent_lead_scores(project: Project) -> pd.DataFrame:

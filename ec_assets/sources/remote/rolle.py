@@ -48,7 +48,7 @@ _ENTRIES = ("meters", "weather", "SOURCE.txt", "ec.toml")  # the last makes a fo
 
 _CONFIG = """\
 # The case study of Austnes et al. (arXiv 2310.03657). SOURCE.txt credits the data.
-# Both tables of the paper:  ec-assets run --from {first} --to {last}
+# Both tables of the paper:  ec-assets run --from {first} --to {last}, then ec-assets scores
 
 timezone = "Europe/Zurich"
 step = "15min"

@@ -285,9 +285,8 @@ def _parse_stamp(text: str) -> tuple[int, int | None] | None:
             day = datetime.fromisoformat(match[1]).replace(tzinfo=UTC)
             time = timedelta(hours=hours, minutes=minutes, seconds=seconds)
             if day.year in range(1970, 2100) and time <= timedelta(days=1) and minutes < 60:
-                return int((day + time).timestamp()), _offset_seconds(match[5]) if match[
-                    5
-                ] else None
+                offset = _offset_seconds(match[5]) if match[5] else None
+                return int((day + time).timestamp()), offset
     return None
 
 
