@@ -10,7 +10,7 @@ from typing import Any
 
 import dagster as dg
 from filelock import FileLock, Timeout
-from sqlalchemy import create_engine, event
+from sqlalchemy import create_engine, event, make_url
 from sqlalchemy.exc import DBAPIError
 
 from ec_assets.defs.names import Names
@@ -30,6 +30,10 @@ concurrency:
   runs:
     max_concurrent_runs: -1
 """
+_DRIVER = (
+    "Dagster needs psycopg2: begin the URL with postgresql+psycopg2://, or give that as the "
+    "`scheme` of `postgres_db`."
+)
 
 
 def open_instance(project: Project) -> dg.DagsterInstance:
@@ -80,8 +84,13 @@ def _users_instance(home: Path) -> dg.DagsterInstance:
             f"--instance: Dagster cannot open the instance of {settings} "
             f"({type(error).__name__}). Check that its database answers, that its environment "
             'variables are set and, for PostgreSQL, that ".[instance]" is installed. '
-            "`dagster instance info` with that DAGSTER_HOME has the details."
+            f"{_DRIVER} `dagster instance info` with that DAGSTER_HOME has the details."
         ) from None
+    # Such an instance opens, and then fails to record any run.
+    url = getattr(instance.event_log_storage, "postgres_url", None)
+    if url and make_url(url).get_driver_name() == "psycopg":
+        instance.dispose()
+        raise InputError(f"--instance: {settings} leads to the driver psycopg 3. {_DRIVER}")
     return instance
 
 

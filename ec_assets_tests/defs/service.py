@@ -11,7 +11,7 @@ import psutil
 from ec_assets_tests.projects import COMMAND
 from ec_assets_tests.sources.postgres import free_port
 
-PATIENCE = 300  # seconds
+PATIENCE = 240  # seconds
 
 
 def until(condition):

@@ -113,7 +113,10 @@ def test_a_day_through_the_daemon_on_postgresql_and_restarts(tmp_path, monkeypat
     home.mkdir()
     (home / "dagster.yaml").write_text(INSTANCE)
     with Postgres(programs) as postgres:
-        monkeypatch.setenv("DAGSTER_DB", postgres.url)
+        monkeypatch.setenv("DAGSTER_DB", postgres.url.replace("://", "+psycopg://"))
+        arguments = "ui", "--project", project.folder, "--port", free_port()
+        assert "psycopg 3" in cli(*arguments, "--instance", home, code=2).err
+        monkeypatch.setenv("DAGSTER_DB", postgres.url.replace("://", "+psycopg2://"))
         with (
             serving(project.folder, "--instance", home) as service,
             DagsterInstance.from_config(str(home)) as instance,
@@ -127,10 +130,7 @@ def test_a_day_through_the_daemon_on_postgresql_and_restarts(tmp_path, monkeypat
             made = until(lambda: [run for run in forecast_runs(instance, today) if run.is_finished])
             assert [run.is_success for run in made] == [True]
             assert made[0].tags["dagster/sensor_name"] == "watchdog"
-            assert (
-                "already"
-                in cli("ui", "--project", project.folder, "--port", free_port(), code=2).err
-            )
+            assert "already" in cli(*arguments, code=2).err
 
             parts, family = service.children(), service.children(recursive=True)
             service.kill()
