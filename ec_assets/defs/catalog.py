@@ -6,7 +6,6 @@ from typing import Any
 
 import dagster as dg
 import pandas as pd
-import pyarrow.parquet as pq
 
 from ec_assets.pipeline.common.comparison import Comparison, compare
 from ec_assets.pipeline.report import fan_chart
@@ -14,6 +13,7 @@ from ec_assets.pipeline.resampled_load import build_tree
 from ec_assets.project import Project
 from ec_assets.sources.files import SourceFile, days_in, names_in
 from ec_assets.store.descriptions import describe_column
+from ec_assets.store.partitions import row_count
 from ec_assets.store.schemas import SCHEMAS
 
 CHARTED_DAYS = 7  # the last of a range; a year of pictures would slow a backfill
@@ -67,7 +67,7 @@ def row_counts(
     files = project.store.files(table, days)
 
     def count(day: date) -> int:
-        return sum(pq.read_metadata(p).num_rows for p in files.get(day, []) if part in p.name)
+        return row_count(path for path in files.get(day, []) if part in path.name)
 
     return {day: {"dagster/row_count": count(day)} for day in days}
 

@@ -257,6 +257,14 @@ def read_partition(path: Path, columns: list[str] | None = None) -> pa.Table:
         return file.read(columns, use_threads=False)
 
 
+def row_count(paths: Iterable[Path]) -> int:
+    count = 0
+    for path in paths:
+        with _opened(path) as file:
+            count += file.metadata.num_rows
+    return count
+
+
 def row_groups(
     path: Path, columns: list[str] | None = None, steps: int = 1, only: Container[int] | None = None
 ) -> Iterator[pa.Table]:

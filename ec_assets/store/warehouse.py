@@ -11,7 +11,6 @@ from datetime import date
 from pathlib import Path
 
 import duckdb
-import pyarrow.parquet as pq
 
 from ec_assets.store.descriptions import TABLES, describe_column
 from ec_assets.store.files import UNFINISHED, digest, replacing, set_aside, stamp
@@ -21,6 +20,7 @@ from ec_assets.store.partitions import (
     literal_paths,
     naming_damage,
     refuse_newer,
+    row_count,
 )
 from ec_assets.store.schemas import ADDED_TABLES, PARTITION_KEYS, SCHEMAS, VIEWS
 
@@ -220,7 +220,7 @@ def _update_table(
         )
     if added := [day for day in changed if day in days]:
         files = store.files(table, added)
-        counts = [sum(pq.read_metadata(path).num_rows for path in files[day]) for day in added]
+        counts = [row_count(files[day]) for day in added]
         insert = f"INSERT INTO {table} BY NAME FROM read_parquet(?, hive_partitioning = false)"
         if table in PACKING_ORDER and max(counts) > PACKED_ROWS:
             for day in added:

@@ -39,7 +39,7 @@ def test_the_ise_and_its_gradient(h, conditions):
     assert_allclose(gradient, expected, atol=1e-5)
 
     single = IseObjective(literal.ranks(x).T, point)(np.log(h))
-    rounding = 4e-6 / h.min()  # the log weights are sums of terms of size 1/h
+    rounding = 1e-5 / h.min()  # log weights are sums of terms of size 1/h; processors differ
     assert_allclose(np.append(*single), np.append(value, gradient), atol=rounding)
 
 

@@ -45,8 +45,8 @@ function scoreColumns(peers, bars = true) {
 function accuracyInWords({ n, m }) {
   if (!scores.length) {
     return [
-      "A day is scored once its readings arrive. To score past days now, run ",
-      html("code", {}, "ec-assets run --from DAY --to DAY"),
+      "A day is scored once its readings arrive. To see how past days would have been forecast, run ",
+      html("code", {}, "ec-assets backtest --from DAY --to DAY"),
       ".",
     ];
   }
