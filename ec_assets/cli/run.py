@@ -143,6 +143,7 @@ def _issue(
     print_checks([check for check in failed if check.is_error or check.complaint not in said])
     console().print(f"\nForecast from {local_time(project, as_of)} to {issue.days[-1]}.")
     print_lines(at_risk, "rolling_outlook")
+    console().print()
     return failed
 
 

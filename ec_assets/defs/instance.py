@@ -25,6 +25,8 @@ telemetry:
   enabled: false
 nux:  # the newsletter dialog
   enabled: false
+python_logs:  # on the terminal; the UI still gets every event
+  python_log_level: WARNING
 # Runs take turns at the store anyway.
 concurrency:
   runs:
