@@ -54,7 +54,7 @@ def ui(
             "DAGSTER_HOME": str(home),
             "DAGSTER_DISABLE_TELEMETRY": "1",
         }
-        shared = ["-m", "ec_assets.definitions", "--code-server-log-level", "warning"]
+        shared = ["-m", "ec_assets.definitions", "--code-server-log-level", "error"]
         web = ["--host", LOOPBACK, "--port", str(port), "--dagster-log-level", "warning"]
         commands = [
             ["dagster-webserver", *shared, *web],

@@ -162,7 +162,7 @@ def scores(runtime: Runtime, days: list[date]) -> Outcome:
     thinned = thin_old_forecasts(runtime)
     recent = offenders.recent_scores(runtime.project, days)
     return Outcome(
-        {"days scored in this run": len(scored), "days thinned": thinned},
+        {"days scored in this run": len(scored)} | ({"days thinned": thinned} if thinned else {}),
         catalog.by_day(
             catalog.daily_scores(runtime.project, days, scored),
             catalog.benchmark_tables(runtime.project, days, scored),

@@ -18,7 +18,7 @@ from ec_assets.store.schemas import SCHEMAS
 
 CHARTED_DAYS = 7  # the last of a range; a year of pictures would slow a backfill
 MAX_TABLE_ROWS = 300
-OBSERVED_DAYS = 31  # the last of those that a run scores outside its own range
+OTHER_DAYS = 31  # the last of those that a run scores outside its own range
 _SQL_TYPES = {
     "date32[day]": "DATE",
     "timestamp[us, tz=UTC]": "TIMESTAMPTZ",
@@ -82,7 +82,7 @@ def by_day(*parts: dict[date, Metadata]) -> dict[date, Metadata]:
 
 def daily_scores(project: Project, days: list[date], scored: list[date]) -> dict[date, Metadata]:
     """Numbers, which the UI plots over time: those of the first model on the highest node."""
-    days = [*days, *sorted(set(scored) - set(days))[-OBSERVED_DAYS:]]
+    days = [*days, *sorted(set(scored) - set(days))[-OTHER_DAYS:]]
     with project.store.connect(days, "scores") as db:
         rows = db.execute(
             "SELECT date, ql, picp_90 FROM scores "

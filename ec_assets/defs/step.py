@@ -22,7 +22,7 @@ from ec_assets.project import Project
 @dataclass(frozen=True)
 class Outcome:
     metadata: Metadata = field(default_factory=dict)
-    by_day: dict[date, Metadata] = field(default_factory=dict)  # also of days outside the run
+    by_day: dict[date, Metadata] = field(default_factory=dict)  # also of other days that it wrote
     offenders: dict[Check, list[str]] = field(default_factory=dict)
 
 
@@ -76,9 +76,10 @@ class Step:
             for day, metadata in outcome.by_day.items():
                 if days[0] <= day <= days[-1]:
                     context.add_asset_metadata(metadata, partition_key=day.isoformat())
-                else:
-                    seen = dg.AssetObservation(key, partition=str(day), metadata=metadata | label)
-                    context.log_event(seen)
+                else:  # not an observation, which the UI's plots by partition leave out
+                    context.log_event(
+                        dg.AssetMaterialization(key, metadata=metadata | label, partition=str(day))
+                    )
             return dg.MaterializeResult(
                 metadata=outcome.metadata | label,
                 check_results=[check.result(outcome.offenders[check]) for check in self.checks],

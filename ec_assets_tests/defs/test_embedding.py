@@ -96,8 +96,7 @@ def test_the_catalog_and_the_warehouse_describe_the_same_columns(merged):
 
 def test_each_scored_day_gives_the_plots_a_point(merged):
     folder, _, result = merged
-    (made,) = result.asset_materializations_for_node("north__scores")
-    (earlier,) = result.asset_observations_for_node("north__scores")
+    earlier, made = result.asset_materializations_for_node("north__scores")
     sql = "FROM scores WHERE node = 'total' AND method = 'direct' AND date = ?"
     for event, day in (made, "2023-11-01"), (earlier, "2023-10-30"):
         row = query(folder / "north", sql, day)
