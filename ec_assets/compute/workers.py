@@ -9,19 +9,22 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain, islice
-from typing import Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 import loky
 
 from ec_assets.blas import single_threaded
 from ec_assets.compute.cluster import Cluster
 from ec_assets.compute.memory import reuse_memory
-from ec_assets.config import Compute
+
+if TYPE_CHECKING:  # a worker is to be prepared before its slow imports
+    from ec_assets.config import Compute
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 WORTH_A_POOL = 1.0  # seconds of work, about what starting the processes takes
+NICENESS = 5  # all wait for the process that feeds them, so it goes first
 
 
 def batches(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
@@ -39,7 +42,7 @@ class Pool(Protocol):
 
 
 class Workers:
-    def __init__(self, settings: Compute) -> None:
+    def __init__(self, settings: "Compute") -> None:
         self._settings = settings
         self._size = settings.workers or loky.cpu_count()
         self._worked = 0.0
@@ -121,6 +124,8 @@ def _load(module: str) -> None:
 def _prepare(parent: int) -> None:
     """A killed run must leave no worker behind."""
     reuse_memory()
+    if hasattr(os, "nice"):
+        os.nice(NICENESS)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
 
     def watch() -> None:
