@@ -29,8 +29,9 @@ from ec_assets.sources.files import manifest, unreadable_files
 from ec_assets.sources.intake import update_sources
 from ec_assets.sources.remote.fetch import fetch_databases, fetch_weather
 from ec_assets.store.blocks import Blocks
+from ec_assets.store.encoding import as_table
 from ec_assets.store.fits import FitCache
-from ec_assets.store.partitions import as_table, read_partition
+from ec_assets.store.partitions import read_partition
 from ec_assets.store.schemas import SCHEMAS
 
 TABLE = "backtest_scores"

@@ -24,8 +24,8 @@ from ec_assets.project import Project
 from ec_assets.sources.files import Progress, days_in, manifest, names_in
 from ec_assets.sources.meters import Meters
 from ec_assets.sources.netting import AWAITED_DAYS
+from ec_assets.store.encoding import repeated
 from ec_assets.store.files import digest
-from ec_assets.store.partitions import repeated
 
 OVERDUE_DAYS = 28  # after its `since`; later, a meter that no file has is more likely misspelt
 _RULES = 2  # raise it when the same readings give other rows
@@ -148,10 +148,9 @@ def _write_runs(
         loads = node_loads(topology, measured, events, first, grid)
         events = [event for event in events if event not in planned]
         conflicts |= meters.conflicts
-        project.store.write_days(
-            "load", _by_day(nodes, days, [loads[n] for n in nodes], grid, meters.end)
-        )
-        del measured, loads  # before the next run's are made
+        by_day = _by_day(nodes, days, [loads[node] for node in nodes], grid, meters.end)
+        project.store.write_days("load", by_day, len(nodes))
+        del measured, loads, by_day  # before the next run's are made
     return events
 
 

@@ -18,8 +18,9 @@ from ec_assets.pipeline.resampled_load import build_tree
 from ec_assets.project import Project
 from ec_assets.sources.files import inputs_version
 from ec_assets.store.blocks import Blocks, read_blocks
+from ec_assets.store.encoding import as_table
 from ec_assets.store.files import concurrently
-from ec_assets.store.partitions import as_table, read_partition
+from ec_assets.store.partitions import read_partition
 from ec_assets.store.schemas import SCHEMAS
 from ec_assets.store.steps import read_steps
 

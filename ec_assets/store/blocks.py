@@ -11,7 +11,8 @@ import pyarrow as pa
 from ec_assets.clock import Grid
 from ec_assets.models.base import QUANTILE_COLUMNS
 from ec_assets.models.history import Array
-from ec_assets.store.partitions import repeated, row_groups
+from ec_assets.store.encoding import repeated
+from ec_assets.store.partitions import row_groups
 from ec_assets.store.precision import COARSEST
 
 MANY_BLOCKS = 100

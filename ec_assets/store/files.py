@@ -7,32 +7,24 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from itertools import count
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import TypeVar
 
 UNFINISHED = ".unfinished"
-THREADS = 4
+THREADS, BATCH_FILES, MANY_NODES = 4, 128, 100
 Result = TypeVar("Result")
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A path to write to, which takes the place of `path` if the block succeeds."""
-    if not path.parent.is_dir():
-        path.parent.mkdir(parents=True, exist_ok=True)
-    aside = path.with_name(f".{path.name}.{os.getpid()}{UNFINISHED}")
-    try:
+    with _beside(path) as aside:
         yield aside
-        with aside.open("rb+") as file:
-            os.fsync(file.fileno())
+        _flush_to_disk([aside])
         aside.replace(path)
-    except OSError as error:
-        error.filename = error.filename or str(path)
-        raise
-    finally:
-        aside.unlink(missing_ok=True)
 
 
 def write_bytes(path: Path, content: bytes) -> None:
@@ -40,8 +32,44 @@ def write_bytes(path: Path, content: bytes) -> None:
         aside.write_bytes(content)
 
 
+def write_files(contents: Iterable[tuple[Path, bytes]]) -> None:
+    """The same for many. A disk takes a batch of small files in a third of the time."""
+    remaining = iter(contents)
+    for first in remaining:
+        with ExitStack() as stack:
+            written = {}
+            for path, content in chain([first], islice(remaining, BATCH_FILES - 1)):
+                written[path] = stack.enter_context(_beside(path))
+                written[path].write_bytes(content)
+            asides = list(written.values())
+            shares = (asides[start::THREADS] for start in range(THREADS))
+            list(concurrently(partial(_flush_to_disk, share) for share in shares))
+            for path, aside in written.items():
+                aside.replace(path)
+
+
+@contextmanager
+def _beside(path: Path) -> Iterator[Path]:
+    if not path.parent.is_dir():
+        path.parent.mkdir(parents=True, exist_ok=True)
+    aside = path.with_name(f".{path.name}.{os.getpid()}{UNFINISHED}")
+    try:
+        yield aside
+    except BaseException as error:
+        aside.unlink(missing_ok=True)
+        if isinstance(error, OSError):
+            error.filename = error.filename or str(path)
+        raise
+
+
+def _flush_to_disk(paths: list[Path]) -> None:
+    for path in paths:
+        with path.open("rb+", buffering=0) as file:
+            os.fsync(file.fileno())
+
+
 def concurrently(jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
-    """Results in order. Most of a small file's time goes by waiting for the disk."""
+    """Results in order, of jobs that mostly wait for the disk or for compiled code."""
     with ThreadPoolExecutor(THREADS) as threads:
         pending: deque[Future[Result]] = deque()
         for job in jobs:
@@ -49,6 +77,11 @@ def concurrently(jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
             if len(pending) >= THREADS:
                 yield pending.popleft().result()
         yield from (one.result() for one in pending)
+
+
+def for_each_file(jobs: Iterable[Callable[[], Result]], nodes: int) -> Iterator[Result]:
+    """Threads pay only for large files, whose coding lets go of the interpreter's lock."""
+    return concurrently(jobs) if nodes > MANY_NODES else (job() for job in jobs)
 
 
 def set_aside(path: Path, reason: str) -> None:

@@ -15,17 +15,23 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from ec_assets.errors import InputError
-from ec_assets.store.files import UNFINISHED, concurrently, set_aside, stamp, write_bytes
-from ec_assets.store.schemas import ROUNDED, SCHEMAS, VIEWS
+from ec_assets.store.encoding import Encoder, as_columns
+from ec_assets.store.files import (
+    UNFINISHED,
+    for_each_file,
+    set_aside,
+    stamp,
+    write_bytes,
+    write_files,
+)
+from ec_assets.store.schemas import SCHEMAS, VIEWS
 
 FORMAT_VERSION = 1
-GROUP_ROWS = 4_700
 _PARTITION = re.compile(r"\d{4}-\d\d-\d\d(\.[a-z0-9]+)?\.parquet$")
 
 
@@ -151,42 +157,28 @@ class Store:
                 add(columns)
 
     def write_days(
-        self, table: str, days: Iterable[tuple[date, Iterable[Mapping[str, Any]]]]
+        self, table: str, days: Iterable[tuple[date, Iterable[Mapping[str, Any]]]], nodes: int = 1
     ) -> None:
-        for _ in concurrently(partial(self.write, table, day, rows) for day, rows in days):
-            pass
+        def encoded(day: date, rows: Iterable[Mapping[str, Any]]) -> tuple[Path, bytes]:
+            encoder = Encoder(table, day)
+            for columns in rows:
+                encoder.add(columns)
+            return self.path(table, day), encoder.finish()
+
+        files = for_each_file((partial(encoded, *day) for day in days), nodes)
+        write_files(file for file in files if _differs(*file))
 
     @contextmanager
     def writing(
         self, table: str, day: date, part: str | None = None, keep_empty: bool = True
     ) -> Iterator[Callable[[Mapping[str, Any] | pa.Table], None]]:
         """The same, batch by batch. An unchanged file is left as it is."""
-        path, schema = self.path(table, day, part), SCHEMAS[table]
-        buffer, pending = pa.BufferOutputStream(), list[pa.Table]()
-        writer: pq.ParquetWriter | None = None
-
-        def flush() -> None:
-            nonlocal writer
-            content = pa.concat_tables(pending or [schema.empty_table()])
-            writer = writer or _writer(buffer, table, content.schema)
-            writer.write_table(content, row_group_size=_group_rows(content))
-            pending.clear()
-
-        def add(rows: Mapping[str, Any] | pa.Table) -> None:
-            pending.append(rows if isinstance(rows, pa.Table) else as_table(table, day, rows))
-            if sum(one.num_rows for one in pending) >= GROUP_ROWS:
-                flush()
-
-        yield add
-        if pending or (keep_empty and writer is None):
-            flush()
-        if writer is None:
+        path, encoder = self.path(table, day, part), Encoder(table, day)
+        yield encoder.add
+        if encoder.is_unused and not keep_empty:
             path.unlink(missing_ok=True)
-            return
-        writer.close()
-        encoded = buffer.getvalue().to_pybytes()
-        if not path.exists() or path.read_bytes() != encoded:
-            write_bytes(path, encoded)
+        elif _differs(path, content := encoder.finish()):
+            write_bytes(path, content)
 
     def write_rows(self, table: str, days: Mapping[date, Sequence[tuple]]) -> None:
         """Replace partitions by rows in the table's order, without the date."""
@@ -219,25 +211,8 @@ def parse_note(content: bytes) -> dict[str, Any]:
         return {}
 
 
-def _group_rows(content: pa.Table) -> int | None:
-    """A few dozen nodes' quantiles have so few distinct values that each takes about a byte."""
-    if "q50" not in content.schema.names or content.num_rows < 2 * GROUP_ROWS:
-        return None
-    stamps = content["timestamp"].cast(pa.int64()).to_numpy()
-    starts = np.flatnonzero(np.diff(stamps) <= 0) + 1  # no group may split a node's steps
-    return int(starts[0]) * (GROUP_ROWS // int(starts[0])) if len(starts) else None
-
-
-def _writer(file: pa.BufferOutputStream, table: str, schema: pa.Schema) -> pq.ParquetWriter:
-    varied = [f.name for f in schema if f.type == pa.float64() and table not in ROUNDED]
-    return pq.ParquetWriter(
-        file,
-        schema,
-        compression="zstd",
-        use_dictionary=[name for name in schema.names if name not in varied],
-        write_statistics=False,
-        store_schema=False,
-    )
+def _differs(path: Path, content: bytes) -> bool:
+    return not path.exists() or path.read_bytes() != content
 
 
 @contextmanager
@@ -294,30 +269,3 @@ def _opened(path: Path) -> Iterator[pq.ParquetFile]:
 @cache
 def _text_columns(table: str) -> list[str]:
     return [field.name for field in SCHEMAS[table] if field.type == pa.string()]
-
-
-def repeated(labels: list[str], index: np.ndarray) -> pa.DictionaryArray:
-    """A text column, `labels[index]`, without a string for each row."""
-    return pa.DictionaryArray.from_arrays(index.astype(np.int32), pa.array(labels, pa.string()))
-
-
-def as_columns(table: str, rows: Sequence[tuple]) -> dict[str, Any]:
-    return dict(zip(SCHEMAS[table].names[1:], map(list, zip(*rows, strict=True)), strict=True))
-
-
-def as_table(table: str, day: date, columns: Mapping[str, Any]) -> pa.Table:
-    """A single value is repeated for every row, and NaN becomes null."""
-    schema, columns = SCHEMAS[table], {"date": day, **columns}
-    sequences = (list, np.ndarray, pa.Array)
-    rows = max(len(column) for column in columns.values() if isinstance(column, sequences))
-    arrays = []
-    for field in schema:
-        column = columns[field.name]
-        if isinstance(column, str):
-            column = repeated([column], np.zeros(rows))
-        elif not isinstance(column, sequences):
-            column = pa.repeat(pa.scalar(column, field.type), rows)
-        elif not isinstance(column, pa.Array):
-            column = pa.array(column, field.type, from_pandas=True)
-        arrays.append(column.dictionary_encode() if column.type == pa.string() else column)
-    return pa.table(arrays, names=schema.names)

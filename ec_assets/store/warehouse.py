@@ -209,10 +209,10 @@ def _update_table(
     query = "SELECT date, stamp FROM internal.partitions WHERE name = ?"
     mirrored = dict(db.execute(query, [table]).fetchall())
     changed = sorted(day for day in days.keys() | mirrored if days.get(day) != mirrored.get(day))
+    key = PARTITION_KEYS.get(table, "date")
     if outdated := [day for day in changed if day in mirrored]:
         # The range lets DuckDB skip the other years' blocks.
         among = "{0} BETWEEN ? AND ? AND {0} IN (SELECT unnest(?::DATE[]))".format
-        key = PARTITION_KEYS.get(table, "date")
         values = [outdated[0], outdated[-1], outdated]
         db.execute(f"DELETE FROM {table} WHERE {among(key)}", values)
         db.execute(
@@ -220,15 +220,16 @@ def _update_table(
         )
     if added := [day for day in changed if day in days]:
         files = store.files(table, added)
-        counts = [row_count(files[day]) for day in added]
         insert = f"INSERT INTO {table} BY NAME FROM read_parquet(?, hive_partitioning = false)"
-        if table in PACKING_ORDER and max(counts) > PACKED_ROWS:
+        if table in PACKING_ORDER and max(map(row_count, files.values())) > PACKED_ROWS:
             for day in added:
                 db.execute(f"{insert} ORDER BY {PACKING_ORDER[table]}", [literal_paths(files[day])])
         else:
             db.execute(insert, [literal_paths(path for day in added for path in files[day])])
+        query = f"SELECT {key}, count(*) FROM {table} WHERE {key} BETWEEN ? AND ? GROUP BY ALL"
+        counts = dict(db.execute(query, [added[0], added[-1]]).fetchall())
         db.execute(
             "INSERT INTO internal.partitions SELECT ?, unnest(?), unnest(?), unnest(?)",
-            [table, added, [days[day] for day in added], counts],
+            [table, added, [days[day] for day in added], [counts.get(day, 0) for day in added]],
         )
     return bool(outdated)

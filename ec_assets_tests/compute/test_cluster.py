@@ -36,6 +36,7 @@ def test_local_processes_give_the_same_numbers(in_one_process, tmp_path):
     assert_same(contents(tmp_path), in_one_process)
 
 
+@pytest.mark.slow
 def test_two_dask_workers_give_the_same_numbers_also_when_one_is_killed(in_one_process, tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}

@@ -8,7 +8,7 @@ import numpy as np
 from ec_assets.clock import Grid
 from ec_assets.models.forecasting import Forecast
 from ec_assets.store.blocks import step_labels
-from ec_assets.store.partitions import as_columns
+from ec_assets.store.encoding import as_columns
 
 
 def explaining_columns(

@@ -10,8 +10,9 @@ from ec_assets.models.forecasting import forecastable
 from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.project import Project
 from ec_assets.sources.files import days_in, manifest
+from ec_assets.store.encoding import as_table
 from ec_assets.store.files import digest, stamp
-from ec_assets.store.partitions import as_table, read_partition, row_groups
+from ec_assets.store.partitions import read_partition, row_groups
 from ec_assets.store.schemas import ISSUED
 
 RUN_TAG, REASON_TAG = "ec_assets/run", "ec_assets/reason"

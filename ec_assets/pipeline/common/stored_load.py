@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 from ec_assets.compute.workers import batches
 from ec_assets.models.history import Array
 from ec_assets.project import Project
-from ec_assets.store.files import concurrently
+from ec_assets.store.files import for_each_file
 from ec_assets.store.spool import Spool
 from ec_assets.store.steps import on_slots, read_steps
 
 BLOCK_VALUES = 1 << 24  # turned from days to nodes at a time
-MANY_NODES = 100
 
 
 class StoredLoad:
@@ -38,9 +37,7 @@ class StoredLoad:
             load = np.full((len(nodes), len(block), clock.slots), np.nan, np.float32)
             overhang = np.zeros(load.shape, np.int16)
             by_day = zip(load.swapaxes(0, 1), overhang.swapaxes(0, 1), block, strict=True)
-            jobs = (partial(read, *arguments) for arguments in by_day)
-            # Threads pay only for large files, whose decoding lets go of the interpreter's lock.
-            list(concurrently(jobs) if len(nodes) > MANY_NODES else (job() for job in jobs))
+            list(for_each_file((partial(read, *arguments) for arguments in by_day), len(nodes)))
             rows = slice((block[0] - days[0]).days, (block[-1] - days[0]).days + 1)
             self._loads.append((rows, self._spool.put_rows(load)))
             if overhang.any():
