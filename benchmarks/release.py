@@ -1,6 +1,6 @@
 """Whole commands against the same ones of an earlier release, on the same machine.
 
-python -m benchmarks.release DATA [year] [day] [paper]
+python -m benchmarks.release DATA [year] [day] [paper] [demo]
 """
 
 import argparse
@@ -28,15 +28,18 @@ ROOT = Path(__file__).parents[1]
 PAPER_MODELS = ["ec-ise", "ec-ql1", "ec-ql2", "ec-rot1", "ec-rot2", "qr"]
 
 
-def seconds(
-    code: Path, label: str, command: str, project: Path, first: object, last: object
-) -> float:
+def timed_command(code: Path, label: str, *arguments: object) -> float:
     label = f"{'now' if code == ROOT else RELEASE}: {label}"
     # With -P, the package comes from PYTHONPATH rather than from the current folder.
     python = [sys.executable, "-P", "-m", "ec_assets.cli"]
     with patch.dict(os.environ, PYTHONPATH=str(code)):
-        days = ["--from", first, "--to", last]
-        return measure(label, *python, command, "--project", project, *days).seconds
+        return measure(label, *python, *arguments).seconds
+
+
+def seconds(
+    code: Path, label: str, command: str, project: Path, first: object, last: object
+) -> float:
+    return timed_command(code, label, command, "--project", project, "--from", first, "--to", last)
 
 
 def on_fresh_copy(
@@ -63,6 +66,14 @@ def paper(released: Path, data: Path, scratch: Path) -> None:
         timed(code, "run", "2007-01-14", "2007-01-20") for code in (ROOT, released, ROOT)
     )
     print(f"  {before / mean([first, second]):.1f} times as fast")
+
+
+def demo(released: Path, _: Path, scratch: Path) -> None:
+    first, before, second = (
+        timed_command(code, "demo", "demo", scratch / str(number))
+        for number, code in enumerate((ROOT, released, ROOT))
+    )
+    print(f"  {before / mean([first, second]):.2f} times as fast")
 
 
 def day(released: Path, _: Path, scratch: Path) -> None:
@@ -95,7 +106,7 @@ def day(released: Path, _: Path, scratch: Path) -> None:
 
 
 BENCHMARKS: dict[str, Callable[[Path, Path, Path], None]] = {
-    benchmark.__name__: benchmark for benchmark in (year, day, paper)
+    benchmark.__name__: benchmark for benchmark in (year, day, paper, demo)
 }
 
 
