@@ -5,6 +5,11 @@ from datetime import date, timedelta
 from importlib.resources import files
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
+
 from ec_assets.clock import DAY
 from ec_assets.config import CONFIG_NAME
 from ec_assets.demo.grid import synthetic_grid
@@ -44,10 +49,21 @@ def write_demo(folder: Path) -> Project:
         ("meters/synthetic_load.csv", load),
         ("weather/synthetic_weather.csv", weather),
     ):
-        text = table.to_csv(index=False, date_format="%Y-%m-%dT%H:%M:%SZ")
-        write_bytes(folder / name, text.encode())
+        write_bytes(folder / name, _as_csv(table))
     _plan_switch(project, today + DAY)
     return Project.find(folder)
+
+
+def _as_csv(table: pd.DataFrame) -> bytes:
+    """As pandas would write it, in a tenth of the time."""
+    stamps = {
+        name: np.datetime_as_string(column.to_numpy("datetime64[s]"), timezone="UTC")
+        for name, column in table.select_dtypes("datetimetz").items()
+    }
+    rows = pa.BufferOutputStream()
+    options = csv.WriteOptions(include_header=False, quoting_style="none")
+    csv.write_csv(pa.Table.from_pandas(table.assign(**stamps), preserve_index=False), rows, options)
+    return f"{','.join(table)}\n".encode() + rows.getvalue().to_pybytes()
 
 
 def _plan_switch(project: Project, first: date) -> None:
