@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Sequence
+from contextlib import closing
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,6 +15,7 @@ from ec_assets.cli.terminal import console, showing_progress
 from ec_assets.errors import InputError
 
 if TYPE_CHECKING:
+    from ec_assets.compute.workers import Workers
     from ec_assets.defs.launch import FailedCheck
     from ec_assets.pipeline.common.runtime import Runtime
     from ec_assets.project import Project
@@ -55,10 +57,12 @@ def run(
     if as_of is None and horizon is not None:
         raise InputError("--horizon needs --as-of, as in: ec-assets run --as-of now --horizon 3d")
     project = Project.find(folder)
-    if as_of is None:
-        _finish(project, _materialize(project, first, last, reason=reason))
-    else:
-        _finish(project, _issue(project, *_moment(project, as_of, horizon)))
+    with _workers(project) as workers:
+        if as_of is None:
+            failed = _materialize(project, workers, first, last, reason=reason)
+        else:
+            failed = _issue(project, workers, *_moment(project, as_of, horizon))
+    _finish(project, failed)
 
 
 def update(folder: ProjectFolder = None) -> None:
@@ -66,7 +70,8 @@ def update(folder: ProjectFolder = None) -> None:
     from ec_assets.project import Project
 
     project = Project.find(folder)
-    _finish(project, _materialize(project, None, None, forecast=False))
+    with _workers(project) as workers:
+        _finish(project, _materialize(project, workers, None, None, forecast=False))
 
 
 def demo(directory: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("data")) -> None:
@@ -76,30 +81,41 @@ def demo(directory: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("dat
     project = write_demo(directory)
     console().print(f"Wrote a synthetic grid to {project.folder}.")
     today = project.clock.today()
-    failed = _materialize(project, today - DEMO_DAYS * DAY, today + DAY)
-    _finish(project, failed + _issue(project, project.clock.cutoff(today + DAY), None, failed))
+    with _workers(project) as workers:
+        failed = _materialize(project, workers, today - DEMO_DAYS * DAY, today + DAY)
+        failed += _issue(project, workers, project.clock.cutoff(today + DAY), None, failed)
+    _finish(project, failed)
+
+
+def _workers(project: "Project") -> "closing[Workers]":
+    from ec_assets.compute.workers import Workers
+
+    return closing(Workers(project.config.compute))
 
 
 def _materialize(
     project: "Project",
+    workers: "Workers",
     first: date | None,
     last: date | None,
     forecast: bool = True,
     reason: str | None = None,
 ) -> list["FailedCheck"]:
-    from ec_assets.defs.launch import launch
-    from ec_assets.defs.names import FORECAST_JOB, UPDATE_JOB
     from ec_assets.pipeline.common.issues import REASON_TAG
-    from ec_assets.pipeline.common.runtime import Runtime
+    from ec_assets.pipeline.common.runtime import Command, Runtime
 
     with showing_progress() as progress:
-        with Runtime(project, progress) as runtime:
+        with Runtime(project, progress, workers=workers) as runtime:
             runtime.read_meters()
             days = _days(runtime, first, last) if forecast else [project.clock.today()]
-        job = FORECAST_JOB if forecast else UPDATE_JOB
-        failed = launch(
-            project, job, days[0], days[-1], progress, {REASON_TAG: reason} if reason else {}
-        )
+            if forecast:
+                runtime.expect_forecasts(len(days))
+        # Dagster takes a second to import, which the workers now use for their own imports.
+        from ec_assets.defs.launch import launch
+        from ec_assets.defs.names import FORECAST_JOB, UPDATE_JOB
+
+        job, tags = FORECAST_JOB if forecast else UPDATE_JOB, {REASON_TAG: reason} if reason else {}
+        failed = launch(project, job, days[0], days[-1], Command(progress, workers), tags)
     print_checks(failed)
     print_results(project, days, forecast)
     return failed
@@ -118,6 +134,7 @@ def _moment(
 
 def _issue(
     project: "Project",
+    workers: "Workers",
     as_of: datetime,
     horizon: timedelta | None,
     known: Sequence["FailedCheck"] = (),
@@ -127,7 +144,7 @@ def _issue(
     from ec_assets.defs.names import ROLLING_JOB
     from ec_assets.defs.rolling import AS_OF_TAG, HORIZON_TAG, issue_of
     from ec_assets.models.settings import format_duration
-    from ec_assets.pipeline.common.runtime import Runtime
+    from ec_assets.pipeline.common.runtime import Command, Runtime
     from ec_assets.pipeline.rolling.issuing import check_issue
     from ec_assets.pipeline.rolling.summaries import days_at_risk, local_time
 
@@ -136,7 +153,8 @@ def _issue(
     with showing_progress() as progress, Runtime(project, progress) as runtime:
         runtime.read_meters()
         check_issue(project, issue)
-        failed = launch(project, ROLLING_JOB, issue.today, issue.today, progress, tags)
+        command = Command(progress, workers)
+        failed = launch(project, ROLLING_JOB, issue.today, issue.today, command, tags)
         with runtime.locked():
             at_risk = list(days_at_risk(project, as_of).values())
     said = {check.complaint for check in known}

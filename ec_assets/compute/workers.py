@@ -87,7 +87,7 @@ class Workers:
 
     def start_early(self, module: str) -> None:
         """For a run that is sure to need local processes: they import while it reads its files."""
-        if self._size > 1 and not self._settings.scheduler:
+        if self._pool is None and self._size > 1 and not self._settings.scheduler:
             self._pool = _Processes(self._size)
             for _ in range(self._size):
                 self._pool.submit(partial(single_threaded, _load, module))

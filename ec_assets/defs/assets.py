@@ -178,7 +178,8 @@ def scores(runtime: Runtime, days: list[date]) -> Outcome:
 def report(runtime: Runtime, days: list[date]) -> Outcome:
     """`report.html`: the latest forecasts, risks, scores and data quality on one offline page."""
     runtime.progress("Writing the report", 0, 1)
-    write_report(runtime.project, runtime.project.report)
+    with runtime.publishing():
+        write_report(runtime.project, runtime.project.report)
     return Outcome({"path": dg.MetadataValue.path(runtime.project.report)})
 
 

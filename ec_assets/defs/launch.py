@@ -12,8 +12,8 @@ from ec_assets.defs.instance import event_log_kept_open, explaining_history_faul
 from ec_assets.defs.location import build_definitions
 from ec_assets.defs.names import RANGE_TAGS, ROLLING_JOB
 from ec_assets.errors import InputError, RunFailed
+from ec_assets.pipeline.common.runtime import Command
 from ec_assets.project import Project
-from ec_assets.sources.files import Progress
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,12 @@ def launch(
     job: str,
     first: date,
     last: date,
-    progress: Progress,
+    command: Command,
     tags: Mapping[str, str] | None = None,
 ) -> list[FailedCheck]:
     """Materialize both ends and all days between in one run."""
     ends = dict(zip(RANGE_TAGS, map(str, (first, last)), strict=True))
-    definition = build_definitions(project, progress, job == ROLLING_JOB).resolve_job_def(job)
+    definition = build_definitions(project, command, job == ROLLING_JOB).resolve_job_def(job)
     run_id = str(uuid.uuid4())
     with (
         explaining_history_faults(project),

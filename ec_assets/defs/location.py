@@ -15,9 +15,9 @@ from ec_assets.defs.names import FORECAST_JOB, ROLLING_JOB, UPDATE_JOB, Names
 from ec_assets.defs.resource import runtime_resource
 from ec_assets.defs.rolling import rolling_forecasts, rolling_schedule, rolling_scores
 from ec_assets.defs.watchdog import watchdog
-from ec_assets.pipeline.common.runtime import no_progress
+from ec_assets.pipeline.common.runtime import Command
 from ec_assets.project import Project
-from ec_assets.sources.files import Progress, days_in, manifest
+from ec_assets.sources.files import days_in, manifest
 
 FIRST_DAY_UNTIL_READ = date(2000, 1, 1)
 
@@ -37,22 +37,22 @@ def dagster_definitions(
     Raises:
         InputError: The project or the prefix is unusable; the message says how to mend it.
     """
-    return _definitions(Project.find(Path(project_folder)), Names(prefix), no_progress, False)
+    return _definitions(Project.find(Path(project_folder)), Names(prefix), None, False)
 
 
 def build_definitions(
-    project: Project, progress: Progress = no_progress, rolling: bool = False
+    project: Project, command: Command | None = None, rolling: bool = False
 ) -> dg.Definitions:
     """On its own. It has the rolling assets if they are configured, stored or asked for."""
     # This executor serves a selection of assets that is materialized outside any job.
     return dg.Definitions.merge(
-        _definitions(project, Names(), progress, rolling),
+        _definitions(project, Names(), command, rolling),
         dg.Definitions(executor=dg.in_process_executor),
     )
 
 
 def _definitions(
-    project: Project, names: Names, progress: Progress, rolling: bool
+    project: Project, names: Names, command: Command | None, rolling: bool
 ) -> dg.Definitions:
     first, _ = days_in(manifest(project, "meters"), project.clock) or (FIRST_DAY_UNTIL_READ, None)
     days = dg.DailyPartitionsDefinition(
@@ -102,5 +102,5 @@ def _definitions(
             new_files(project.folder, names),
             watchdog(project, names, [jobs[FORECAST_JOB], jobs[UPDATE_JOB]]),
         ],
-        resources={names.runtime: runtime_resource(project.folder, names, progress)},
+        resources={names.runtime: runtime_resource(project.folder, names, command)},
     )

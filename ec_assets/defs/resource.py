@@ -14,13 +14,12 @@ from ec_assets.defs.runs import is_watched, showing_life
 from ec_assets.defs.step import plain_failures
 from ec_assets.errors import InputError
 from ec_assets.pipeline.common.issues import RUN_TAG
-from ec_assets.pipeline.common.runtime import Runtime
+from ec_assets.pipeline.common.runtime import Command, Runtime, no_progress
 from ec_assets.pipeline.delivery import deliver
 from ec_assets.project import Project
-from ec_assets.sources.files import Progress
 
 
-def runtime_resource(folder: Path, names: Names, progress: Progress) -> dg.ResourceDefinition:
+def runtime_resource(folder: Path, names: Names, command: Command | None) -> dg.ResourceDefinition:
     @dg.resource(description="The project, read anew for each run, and its workers.")
     def runtime(context: dg.InitResourceContext) -> Iterator[Runtime]:
         with plain_failures():
@@ -36,10 +35,12 @@ def runtime_resource(folder: Path, names: Names, progress: Progress) -> dg.Resou
             if job in (FORECAST_JOB, ROLLING_JOB):
                 stack.enter_context(project.store.announcing(job))
             yields_to = FORECAST_JOB if job == ROLLING_JOB else None
-            running = stack.enter_context(Runtime(project, progress, tags, yields_to))
+            progress, workers = command or (no_progress, None)
+            running = stack.enter_context(Runtime(project, progress, tags, yields_to, workers))
             if job == FORECAST_JOB:
                 running.expect_forecasts(_days_in(tags))
             yield running
+            running.publish_the_rest()
             if job and job != BACKTEST_JOB:
                 _deliver(running, context)
             if instance and job == FORECAST_JOB:

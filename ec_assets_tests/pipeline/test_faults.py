@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import duckdb
 import pytest
 
+from ec_assets import InputError
 from ec_assets_tests.projects import (
     COMMAND,
     TREE,
@@ -129,6 +130,16 @@ def test_runs_killed_at_several_points(project, clean):
     assert_same(contents(project), clean)
     assert not list(project.rglob("*.unfinished*"))
     assert not list(project.glob("warehouse.old*"))
+
+
+def test_what_a_failed_command_had_stored_reaches_the_warehouse(project, monkeypatch):
+    def fail(runtime):
+        raise InputError("No scores today.")
+
+    monkeypatch.setattr("ec_assets.defs.assets.update_scores", fail)
+    assert "No scores today." in run(project, FIRST, LAST, code=2).err
+    for table in "forecasts", "aggregates":
+        assert len(query(project, f"SELECT DISTINCT date FROM {table}")) == 3
 
 
 def test_a_full_disk(project, clean):

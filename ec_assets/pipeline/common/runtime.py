@@ -4,10 +4,10 @@ import shlex
 import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from datetime import date
 from types import MappingProxyType
-from typing import Self
+from typing import NamedTuple, Self
 
 import pyarrow as pa
 
@@ -37,6 +37,13 @@ def no_progress(what: str, done: int, total: int) -> None:
     """Progress that nobody watches."""
 
 
+class Command(NamedTuple):
+    """What a command lends to the whole jobs that it runs in its own process."""
+
+    progress: Progress
+    workers: Workers
+
+
 class Runtime:
     def __init__(
         self,
@@ -44,13 +51,18 @@ class Runtime:
         progress: Progress = no_progress,
         tags: Mapping[str, str] = MappingProxyType({}),
         yields_to: str | None = None,
+        workers: Workers | None = None,
     ) -> None:
-        """It pauses, between pieces of work, while a job named `yields_to` is under way."""
+        """It pauses, between pieces of work, while a job named `yields_to` is under way.
+
+        `workers` are those of a `Command`, which closes them.
+        """
         self.project = project
         self.tags = tags
         self._progress, self._yields_to, self._holding = progress, yields_to, False
         self.fits = project.fits
-        self.workers = Workers(project.config.compute)
+        self.workers = workers or Workers(project.config.compute)
+        self._in_command, self._defers_publishing = workers is not None, False
         self.plans: dict[tuple, Plan] = {}  # for the current grid data, by model and days
         self._grid_data: tuple[str, GridData] | None = None
 
@@ -58,7 +70,8 @@ class Runtime:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.workers.close()
+        if not self._in_command:
+            self.workers.close()
         self._grid_data = None
 
     def progress(self, what: str, done: int, total: int) -> None:
@@ -86,12 +99,24 @@ class Runtime:
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """Hold the store for one step, and mirror its result in the warehouse."""
+        """Hold the store for one step, and mirror its result in the warehouse.
+
+        Nothing reads the warehouse between the steps of a command. Its first step shows that the
+        file can be written, and the others' results follow while a core is free.
+        """
         with self.locked():
             yield
             pa.default_memory_pool().release_unused()  # or each step's peak adds to the next
-            self.progress("Updating the warehouse", 0, 1)
-            publish(self.project.store, self.project.warehouse)
+            if not self._defers_publishing:
+                self.progress("Updating the warehouse", 0, 1)
+                publish(self.project.store, self.project.warehouse)
+                self._defers_publishing = self._in_command
+
+    def publish_the_rest(self) -> None:
+        """Something is left only if a step has failed, so the run has its error already."""
+        if self._defers_publishing:
+            with suppress(InputError, OSError), self.locked():
+                publish(self.project.store, self.project.warehouse)
 
     @contextmanager
     def publishing(self) -> Iterator[None]:
@@ -129,7 +154,8 @@ class Runtime:
         if self._grid_data is None or self._grid_data[0] != key:
             self.progress("Reading the history", 0, 1)
             self._grid_data, self.plans = None, {}  # frees the old one first
-            self._grid_data = key, read_grid_data(project, tree, *span)
+            with self.publishing() if self._defers_publishing and self._holding else nullcontext():
+                self._grid_data = key, read_grid_data(project, tree, *span)
         return self._grid_data[1]
 
 
