@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -144,9 +145,10 @@ def event_log_kept_open(instance: dg.DagsterInstance | None, run_id: str | None)
         engines[run_id].begin() if run_id in engines else anew(run_id)
     )
     log.index_connection = engines["index"].begin
+    log.has_table = cache(log.has_table)
     try:
         yield
     finally:
-        del log.run_connection, log.index_connection
+        del log.run_connection, log.index_connection, log.has_table
         for engine in engines.values():
             engine.dispose()

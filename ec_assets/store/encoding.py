@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from ec_assets.store.schemas import ROUNDED, SCHEMAS
 
 GROUP_ROWS = 4_700
-FEW_VALUES = 2_000  # in a file that zstd would make no smaller than a quicker codec does
+FEW_ROWS = 250  # zstd and dictionaries of numbers make such a file slower, and no smaller
 
 
 class Encoder:
@@ -53,11 +53,14 @@ def _group_rows(content: pa.Table) -> int | None:
 
 
 def _writer(file: pa.BufferOutputStream, table: str, first: pa.Table) -> pq.ParquetWriter:
-    repeating = [f.name for f in first.schema if f.type != pa.float64() or table in ROUNDED]
+    if is_small := first.num_rows <= FEW_ROWS:
+        repeating = [f.name for f in SCHEMAS[table] if f.type == pa.string()]
+    else:
+        repeating = [f.name for f in first.schema if f.type != pa.float64() or table in ROUNDED]
     return pq.ParquetWriter(
         file,
         first.schema,
-        compression="zstd" if first.num_rows * first.num_columns > FEW_VALUES else "snappy",
+        compression="snappy" if is_small else "zstd",
         use_dictionary=repeating,
         write_statistics=False,
         store_schema=False,
