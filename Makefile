@@ -11,6 +11,7 @@ install: .venv/.installed
 	@# uv is much faster, but does not read pip's settings, such as a mirror.
 	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv -r requirements.lock -e . \
 		|| $(BIN)/pip install --quiet -r requirements.lock -e .
+	$(BIN)/python -m compileall -q ec_assets
 	touch $@
 
 demo: install

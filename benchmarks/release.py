@@ -119,7 +119,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as released:
         with tarfile.open(fileobj=BytesIO(archive)) as files:
             files.extractall(released, filter="data")
-        subprocess.run([sys.executable, "-m", "compileall", "-q", released], check=True)
+        for code in released, ROOT / "ec_assets":  # in case Python is set to cache no bytecode
+            subprocess.run([sys.executable, "-m", "compileall", "-q", code], check=True)
         for name in options.benchmarks:
             with tempfile.TemporaryDirectory() as scratch:
                 BENCHMARKS[name](Path(released), options.data, Path(scratch))
