@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from ec_assets.store.schemas import ROUNDED, SCHEMAS
 
-GROUP_ROWS = 4_700
+GROUP_ROWS = 9_400
 FEW_ROWS = 250  # zstd and dictionaries of numbers make such a file slower, and no smaller
 
 
@@ -44,7 +44,7 @@ class Encoder:
 
 
 def _group_rows(content: pa.Table) -> int | None:
-    """A few dozen nodes' quantiles have so few distinct values that each takes about a byte."""
+    """A hundred nodes' quantiles have so few distinct values that each takes about a byte."""
     if "q50" not in content.schema.names or content.num_rows < 2 * GROUP_ROWS:
         return None
     stamps = content["timestamp"].cast(pa.int64()).to_numpy()
@@ -61,6 +61,7 @@ def _writer(file: pa.BufferOutputStream, table: str, first: pa.Table) -> pq.Parq
         file,
         first.schema,
         compression="snappy" if is_small else "zstd",
+        compression_level=6 if "q50" in first.schema.names and not is_small else None,
         use_dictionary=repeating,
         write_statistics=False,
         store_schema=False,

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import duckdb
 
+from ec_assets.clock import DAY
 from ec_assets.store.descriptions import TABLES, describe_column
 from ec_assets.store.files import UNFINISHED, digest, replacing, set_aside, stamp
 from ec_assets.store.partitions import (
@@ -27,8 +28,10 @@ from ec_assets.store.schemas import ADDED_TABLES, PARTITION_KEYS, SCHEMAS, VIEWS
 Listing = dict[str, dict[date, str]]  # table -> day -> stamp of its files
 
 # DuckDB packs each 1,024 numbers by their range, so a large day takes a fifth less in this order.
-PACKING_ORDER = {"forecasts": "q50", "aggregates": "q50"}
+PACKING_ORDER = {"forecasts": "q50", "aggregates": "q50", "decisions": "timestamp, bid"}
 PACKED_ROWS = 20_000
+GROUP_ROWS = 49_152  # with the usual number, each rounded column leaves a third of its block empty
+GROUP_DAYS = 16
 
 # How DuckDB says that another process, or this one, has the file open.
 _HELD = (
@@ -109,10 +112,9 @@ def _connect(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
     # Each thread buffers a group of wide rows, so the two limits go together.
     with duckdb.connect(config={"threads": 2, "memory_limit": "600MB"}) as db:
         name = str(path).replace("'", "''")
-        # An older storage version lets analysts open the file with the DuckDB they have. In row
-        # groups of the usual size, each rounded column would leave a third of its block empty.
+        # An older storage version lets analysts open the file with the DuckDB they have.
         db.execute(f"""
-            ATTACH '{name}' AS warehouse (STORAGE_VERSION 'v1.0.0', ROW_GROUP_SIZE 49152);
+            ATTACH '{name}' AS warehouse (STORAGE_VERSION 'v1.0.0', ROW_GROUP_SIZE {GROUP_ROWS});
             USE warehouse; SET temp_directory = '{name}.tmp'; SET enable_progress_bar = false;
             SET checkpoint_threshold = '1KB'  -- or all would be written twice, first to the log
         """)
@@ -167,6 +169,7 @@ def _update(store: Store, path: Path, listing: Listing, verify: bool) -> None:
         db.commit()
         db.begin()
         replaced = [t for t, days in listing.items() if _update_table(db, store, t, days)]
+        _regroup(db, "internal.partitions")
         # Vacuuming rewrites neighbouring row groups, which pays only after quantiles have gone.
         if not any("q50" in SCHEMAS[table].names for table in replaced):
             db.execute("SET max_vacuum_tasks = 0")
@@ -219,6 +222,8 @@ def _update_table(
             f"DELETE FROM internal.partitions WHERE name = ? AND {among('date')}", [table, *values]
         )
     if added := [day for day in changed if day in days]:
+        if beside := _days_in_group(db, table, added[0]):
+            _regroup(db, table, f"{key} BETWEEN '{min(beside)}' AND '{max(beside)}'")
         files = store.files(table, added)
         insert = f"INSERT INTO {table} BY NAME FROM read_parquet(?, hive_partitioning = false)"
         if table in PACKING_ORDER and max(map(row_count, files.values())) > PACKED_ROWS:
@@ -233,3 +238,23 @@ def _update_table(
             [table, added, [days[day] for day in added], [counts.get(day, 0) for day in added]],
         )
     return bool(outdated)
+
+
+def _days_in_group(db: duckdb.DuckDBPyConnection, table: str, day: date) -> list[date]:
+    """The days just before this one that are to share its row group: more if they are small."""
+    query = (
+        "SELECT date, row_count FROM internal.partitions WHERE name = ? AND date BETWEEN ? AND ?"
+    )
+    rows = dict(db.execute(query, [table, day - GROUP_DAYS * DAY, day]).fetchall())
+    span = GROUP_DAYS
+    while span > 1 and span * max(rows.values(), default=0) > GROUP_ROWS:
+        span //= 2
+    return [other for other in rows if other.toordinal() // span == day.toordinal() // span]
+
+
+def _regroup(db: duckdb.DuckDBPyConnection, table: str, where: str = "true") -> None:
+    """Move rows into the group that this update starts, as even the smallest one takes 256 kB."""
+    db.execute(f"""
+        CREATE TEMP TABLE moved AS FROM {table} WHERE {where}; DELETE FROM {table} WHERE {where};
+        INSERT INTO {table} FROM moved; DROP TABLE moved
+    """)

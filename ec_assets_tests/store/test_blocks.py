@@ -16,8 +16,8 @@ GRID = Clock("Europe/Zurich", timedelta(minutes=15)).grid(DAY)
 
 @pytest.mark.parametrize("cut_anywhere", [False, True])
 def test_each_node_gets_its_own_values(tmp_path, cut_anywhere):
-    rng, nodes = np.random.default_rng(0), [f"m{number}" for number in range(150)]
-    quantiles = np.sort(rng.random((150, 100, 99), np.float32)) * rng.lognormal(0, 2, (150, 1, 1))
+    rng, nodes = np.random.default_rng(0), [f"m{number}" for number in range(200)]
+    quantiles = np.sort(rng.random((200, 100, 99), np.float32)) * rng.lognormal(0, 2, (200, 1, 1))
     blocks = Blocks({"node": nodes}, quantiles[..., 49], quantiles.astype(np.float32))
     store, labels = Store(tmp_path, {}), {"model": "qr", "method": "reconciled", "level": "L1"}
     store.write("aggregates", DAY, [blocks.columns(GRID) | labels])
