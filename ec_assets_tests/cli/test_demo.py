@@ -2,12 +2,14 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pandas as pd
+import pytest
 import time_machine
 
 from ec_assets.demo.project import SWITCH_NOTE, write_demo
 from ec_assets_tests.projects import cli, query, synthetic_data, write_project
 
 
+@pytest.mark.slow
 def test_the_demo_forecasts_two_weeks_and_tomorrow_for_every_node(tmp_path):
     finished = cli("demo", tmp_path)
     printed = finished.out

@@ -30,6 +30,7 @@ def in_one_process(tmp_path_factory):
     return contents(project)
 
 
+@pytest.mark.slow
 def test_local_processes_give_the_same_numbers(in_one_process, tmp_path):
     with patch.object(workers, "WORTH_A_POOL", 0):
         run(project_with(tmp_path, "workers = 2"), *DAYS)

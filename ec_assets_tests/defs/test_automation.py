@@ -2,6 +2,7 @@
 
 import dagster as dg
 import pandas as pd
+import pytest
 
 from ec_assets.defs.location import build_definitions
 from ec_assets.project import Project
@@ -10,6 +11,7 @@ from ec_assets_tests.projects import TREE, ZONE, cli, query, run, synthetic_data
 from ec_assets_tests.sources.open_meteo_server import OpenMeteoServer
 
 
+@pytest.mark.slow
 def test_days_across_a_clock_change_with_a_late_and_a_corrected_file(tmp_path):
     load, weather = synthetic_data()
     load = load.tz_convert(ZONE)
@@ -70,6 +72,7 @@ def test_the_code_location_loads_with_its_automation_switched_on(tmp_path):
     assert all(spec.description and spec.partitions_def for spec in defs.resolve_all_asset_specs())
 
 
+@pytest.mark.slow
 def test_weather_is_fetched_before_the_cutoff_and_an_outage_is_marked(tmp_path):
     with OpenMeteoServer() as server:
         urls = "".join(f'{key} = "{url}"\n' for key, url in server.urls.items())
@@ -89,6 +92,7 @@ def test_weather_is_fetched_before_the_cutoff_and_an_outage_is_marked(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_first_run_after_the_cutoff_is_a_preview_and_no_backtest_sees_its_weather(tmp_path):
     with OpenMeteoServer() as server:
         urls = "".join(f'{key} = "{url}"\n' for key, url in server.urls.items())

@@ -114,6 +114,7 @@ def open_reader(project, read_only=True):
         assert count() == before
 
 
+@pytest.mark.slow
 def test_runs_killed_at_several_points(project, clean):
     for point in [
         ("replace", "raw/meters.json", "1"),
@@ -154,6 +155,7 @@ def test_a_full_disk(project, clean):
     assert_same(contents(project), clean)
 
 
+@pytest.mark.slow
 def test_two_overlapping_runs_under_an_open_reader(project, clean):
     with open_reader(project):
         ranges = (FIRST, "2023-11-02"), ("2023-11-02", LAST)
