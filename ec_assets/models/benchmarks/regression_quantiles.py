@@ -43,16 +43,18 @@ def _walk_levels(design: Array, y: Array) -> Array:
     """Fit from the median outwards. `design` is (columns, n)."""
     fitted = np.empty((len(LEVELS), len(design)))
     median = len(LEVELS) // 2
-    fitted[median] = _fit_level(design, y, LEVELS[median], design @ y / len(y))
+    # With these, each step's Hessian is one product with a vector, which is several times faster.
+    pairs = (design[:, None] * design).reshape(-1, len(y))
+    fitted[median] = _fit_level(design, pairs, y, LEVELS[median], design @ y / len(y))
     for step in (1, -1):
         guess = fitted[median]
         for index in range(median + step, len(LEVELS) if step > 0 else -1, step):
-            fitted[index] = _fit_level(design, y, LEVELS[index], guess)
+            fitted[index] = _fit_level(design, pairs, y, LEVELS[index], guess)
             guess = 2 * fitted[index] - fitted[index - step]
     return fitted
 
 
-def _fit_level(design: Array, y: Array, level: float, guess: Array) -> Array:
+def _fit_level(design: Array, pairs: Array, y: Array, level: float, guess: Array) -> Array:
     tilt, residual = 2 * level - 1, y - guess @ design
     smoothing = SMOOTHING * (np.abs(residual).sum() + tilt * residual.sum()) / len(y) + 1e-12
 
@@ -66,7 +68,7 @@ def _fit_level(design: Array, y: Array, level: float, guess: Array) -> Array:
         sign = residual / size
         weight = (1 + 1e-9 - expected_sign * sign) / size
         descent = design @ (sign + tilt)
-        step = np.linalg.solve((design * weight) @ design.T, descent)
+        step = np.linalg.solve((pairs @ weight).reshape(len(design), -1), descent)
         while step @ descent > 2 * TOLERANCE * loss:
             change = step @ design
             size, lower = smoothed(moved := residual - change)
