@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from ec_assets.store.schemas import ROUNDED, SCHEMAS
 
-GROUP_ROWS = 9_400
+FILE_GROUP_ROWS = 9_400
 FEW_ROWS = 250  # zstd and dictionaries of numbers make such a file slower, and no smaller
 
 
@@ -27,7 +27,7 @@ class Encoder:
     def add(self, rows: Mapping[str, Any] | pa.Table) -> None:
         batch = rows if isinstance(rows, pa.Table) else as_table(self._table, self._day, rows)
         self._pending.append(batch)
-        if sum(one.num_rows for one in self._pending) >= GROUP_ROWS:
+        if sum(one.num_rows for one in self._pending) >= FILE_GROUP_ROWS:
             self._flush()
 
     def finish(self) -> bytes:
@@ -45,11 +45,11 @@ class Encoder:
 
 def _group_rows(content: pa.Table) -> int | None:
     """A hundred nodes' quantiles have so few distinct values that each takes about a byte."""
-    if "q50" not in content.schema.names or content.num_rows < 2 * GROUP_ROWS:
+    if "q50" not in content.schema.names or content.num_rows < 2 * FILE_GROUP_ROWS:
         return None
     stamps = content["timestamp"].cast(pa.int64()).to_numpy()
     starts = np.flatnonzero(np.diff(stamps) <= 0) + 1  # no group may split a node's steps
-    return int(starts[0]) * (GROUP_ROWS // int(starts[0])) if len(starts) else None
+    return int(starts[0]) * (FILE_GROUP_ROWS // int(starts[0])) if len(starts) else None
 
 
 def _writer(file: pa.BufferOutputStream, table: str, first: pa.Table) -> pq.ParquetWriter:

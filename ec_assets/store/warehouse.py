@@ -12,7 +12,6 @@ from pathlib import Path
 
 import duckdb
 
-from ec_assets.clock import DAY
 from ec_assets.store.descriptions import TABLES, describe_column
 from ec_assets.store.files import UNFINISHED, digest, replacing, set_aside, stamp
 from ec_assets.store.partitions import (
@@ -27,7 +26,7 @@ from ec_assets.store.schemas import ADDED_TABLES, PARTITION_KEYS, SCHEMAS, VIEWS
 
 Listing = dict[str, dict[date, str]]  # table -> day -> stamp of its files
 
-# DuckDB packs each 1,024 numbers by their range, so a large day takes a fifth less in this order.
+# DuckDB packs each 1,024 numbers by their range, so a large day takes less room in this order.
 PACKING_ORDER = {"forecasts": "q50", "aggregates": "q50", "decisions": "timestamp, bid"}
 PACKED_ROWS = 20_000
 GROUP_ROWS = 49_152  # with the usual number, each rounded column leaves a third of its block empty
@@ -209,8 +208,9 @@ def _update_table(
     db: duckdb.DuckDBPyConnection, store: Store, table: str, days: dict[date, str]
 ) -> bool:
     """Returns whether any rows were deleted."""
-    query = "SELECT date, stamp FROM internal.partitions WHERE name = ?"
-    mirrored = dict(db.execute(query, [table]).fetchall())
+    query = "SELECT date, stamp, row_count FROM internal.partitions WHERE name = ?"
+    partitions = db.execute(query, [table]).fetchall()
+    mirrored = {day: its_stamp for day, its_stamp, _ in partitions}
     changed = sorted(day for day in days.keys() | mirrored if days.get(day) != mirrored.get(day))
     key = PARTITION_KEYS.get(table, "date")
     if outdated := [day for day in changed if day in mirrored]:
@@ -222,7 +222,8 @@ def _update_table(
             f"DELETE FROM internal.partitions WHERE name = ? AND {among('date')}", [table, *values]
         )
     if added := [day for day in changed if day in days]:
-        if beside := _days_in_group(db, table, added[0]):
+        kept = {day: rows for day, its_stamp, rows in partitions if days.get(day) == its_stamp}
+        if beside := _days_in_group(kept, added[0]):
             _regroup(db, table, f"{key} BETWEEN '{min(beside)}' AND '{max(beside)}'")
         files = store.files(table, added)
         insert = f"INSERT INTO {table} BY NAME FROM read_parquet(?, hive_partitioning = false)"
@@ -240,12 +241,9 @@ def _update_table(
     return bool(outdated)
 
 
-def _days_in_group(db: duckdb.DuckDBPyConnection, table: str, day: date) -> list[date]:
+def _days_in_group(row_counts: dict[date, int], day: date) -> list[date]:
     """The days just before this one that are to share its row group: more if they are small."""
-    query = (
-        "SELECT date, row_count FROM internal.partitions WHERE name = ? AND date BETWEEN ? AND ?"
-    )
-    rows = dict(db.execute(query, [table, day - GROUP_DAYS * DAY, day]).fetchall())
+    rows = {other: n for other, n in row_counts.items() if 0 < (day - other).days <= GROUP_DAYS}
     span = GROUP_DAYS
     while span > 1 and span * max(rows.values(), default=0) > GROUP_ROWS:
         span //= 2
