@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ec_assets.models.history import Array, History, SiteWeather
 from ec_assets.models.notices import Notice
 from ec_assets.models.sites import blended
-from ec_assets.models.smoothing import hourly
+from ec_assets.models.smoothing import hourly, quantile
 
 MIN_DAYS = 10
 FAR = 3  # usual ranges beyond the usual range
@@ -66,9 +66,9 @@ def _implausible_days(values: Array) -> NDArray[np.bool_]:
     # Rain, snow and switches rest for days and then leap, so nothing is implausible for them.
     if known.sum() < MIN_DAYS or flat.sum() > 0.25 * known.sum():
         return np.zeros(len(values), bool)
-    bottom, top = np.quantile(low[known], 0.1), np.quantile(high[known], 0.9)
-    if top > 20 * np.median(high[known] - bottom):  # a tenth of the days are far off already
-        top = np.quantile(high[known], 0.6)
+    bottom, top = quantile(low[known], 0.1), quantile(high[known], 0.9)
+    if top > 20 * quantile(high[known] - bottom, 0.5):  # a tenth of the days are far off already
+        top = quantile(high[known], 0.6)
     margin = FAR * (top - bottom)
     wrong = (low < bottom - margin) | (high > top + margin)
     if flat.any():
