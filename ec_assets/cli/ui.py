@@ -39,6 +39,7 @@ def ui(
     """
     from ec_assets.compute.services import supervise
     from ec_assets.defs.instance import serving_instance
+    from ec_assets.defs.names import CODE_LOCATION
     from ec_assets.project import PROJECT_VARIABLE, Project
 
     project = Project.find(folder)
@@ -54,7 +55,7 @@ def ui(
             "DAGSTER_HOME": str(home),
             "DAGSTER_DISABLE_TELEMETRY": "1",
         }
-        shared = ["-m", "ec_assets.definitions", "--code-server-log-level", "error"]
+        shared = ["-m", CODE_LOCATION, "--code-server-log-level", "error"]
         web = ["--host", LOOPBACK, "--port", str(port), "--dagster-log-level", "warning"]
         commands = [
             ["dagster-webserver", *shared, *web],

@@ -3,7 +3,7 @@
 import shutil
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from pathlib import Path
@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from sqlalchemy import create_engine, event, make_url
 from sqlalchemy.exc import DBAPIError
 
+from ec_assets.defs.mending import mending_automations
 from ec_assets.defs.names import Names
 from ec_assets.defs.runs import fail_dead_runs
 from ec_assets.errors import InputError, RunFailed
@@ -65,12 +66,14 @@ def serving_instance(project: Project, own: Path | None) -> Iterator[Path]:
         ) from None
     try:
         home = own.expanduser().resolve() if own else project.dagster_home
-        with (
-            explaining_history_faults(project),
-            _users_instance(home) if own else open_instance(project) as instance,
-        ):
-            fail_dead_runs(instance, project, Names(), launcher_died=True)
-        yield home
+        with ExitStack() as stack:
+            with explaining_history_faults(project):
+                instance = _users_instance(home) if own else open_instance(project)
+                stack.enter_context(instance)
+                fail_dead_runs(instance, project, Names(), launcher_died=True)
+            if own:
+                stack.enter_context(mending_automations(instance))
+            yield home
     finally:
         lock.release()
 

@@ -9,6 +9,7 @@ from ec_assets.errors import InputError
 
 FORECAST_JOB, UPDATE_JOB, ROLLING_JOB, BACKTEST_JOB = "forecast", "update", "rolling", "backtest"
 JOBS = FORECAST_JOB, UPDATE_JOB, ROLLING_JOB, BACKTEST_JOB
+CODE_LOCATION = "ec_assets.definitions"
 DAILY_SCHEDULE = "daily_forecast"
 PARTITION_TAG = "dagster/partition"
 RANGE_TAGS = "dagster/asset_partition_range_start", "dagster/asset_partition_range_end"

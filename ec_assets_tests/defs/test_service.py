@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -10,6 +11,7 @@ from zoneinfo import ZoneInfo
 import psutil
 import pytest
 from dagster import DagsterInstance, RunsFilter
+from sqlalchemy import text
 
 from ec_assets.project import Project
 from ec_assets_tests.defs.automated import Receiver
@@ -63,6 +65,12 @@ def forecast_runs(instance, day):
     return list(reversed(runs))
 
 
+def watchdog_ticks(instance):
+    """A function that counts them."""
+    (state,) = (s for s in instance.all_instigator_state() if s.instigator_name == "watchdog")
+    return lambda: len(instance.get_ticks(state.instigator_origin_id, state.selector_id))
+
+
 @pytest.mark.slow
 def test_killed_during_the_scheduled_run_it_forecasts_and_notifies_once(tmp_path, monkeypatch):
     project = project_at_noon(tmp_path, DELIVERY)
@@ -83,15 +91,7 @@ def test_killed_during_the_scheduled_run_it_forecasts_and_notifies_once(tmp_path
 
             with serving(tmp_path):
                 until(lambda: forecast_runs(instance, tomorrow)[-1].is_success)
-                (watchdog,) = (
-                    s for s in instance.all_instigator_state() if s.instigator_name == "watchdog"
-                )
-
-                def ticks():
-                    return len(
-                        instance.get_ticks(watchdog.instigator_origin_id, watchdog.selector_id)
-                    )
-
+                ticks = watchdog_ticks(instance)
                 so_far = ticks()
                 until(lambda: ticks() > so_far + 1)  # so one has looked, from start to end
             statuses = [run.status.value for run in forecast_runs(instance, tomorrow)]
@@ -122,21 +122,32 @@ def test_a_day_through_the_daemon_on_postgresql_and_restarts(tmp_path, monkeypat
             DagsterInstance.from_config(str(home)) as instance,
         ):
             assert "Postgres" in type(instance.run_storage).__name__
-            for script in "dagster-daemon", "dagster-webserver":
-                first = service.part(script)
-                first.kill()
-                until(lambda s=script, first=first: service.part(s) not in (None, first))
-            until(service.answers)
             made = until(lambda: [run for run in forecast_runs(instance, today) if run.is_finished])
             assert [run.is_success for run in made] == [True]
             assert made[0].tags["dagster/sensor_name"] == "watchdog"
+
+            webserver, daemon = map(service.part, ["dagster-webserver", "dagster-daemon"])
+            family = service.children(recursive=True)
+            ticks = watchdog_ticks(instance)
+            daemon.suspend()
+            with instance.schedule_storage.connect() as database:
+                # What a kill leaves while Dagster first records the schedule and the sensors.
+                assert database.execute(text("DELETE FROM instigators")).rowcount == 3
+            daemon.kill()
+            webserver.kill()
+            so_far = ticks()
+            until(lambda: ticks() > so_far + 1)
+            until(service.answers)
+            assert len(instance.all_instigator_state()) == 3
+            assert len(forecast_runs(instance, today)) == 1
             assert "already" in cli(*arguments, code=2).err
 
-            parts, family = service.children(), service.children(recursive=True)
+            parts, family = service.children(), family + service.children(recursive=True)
             service.kill()
             assert not psutil.wait_procs(parts, 20)[1]
             for left in psutil.wait_procs(family, 0)[1]:  # code servers, which time out
-                left.kill()
+                with suppress(psutil.NoSuchProcess):
+                    left.kill()
     assert len(query(project.folder, "FROM forecasts WHERE date = ?", today)) == 5 * 24
     assert not project.dagster_home.exists()
 
