@@ -92,7 +92,7 @@ def against_shrunk_mint(folder: Path, first: str, last: str) -> None:
             to_leaves = np.linalg.solve(summing.T @ weighted, weighted.mT)
             mint = (summing @ to_leaves @ samples.swapaxes(0, 1)).swapaxes(0, 1)
             paths = met(tree, samples, variances(samples))
-            ours, _ = settled(tree, paths, samples, piece.own.mean, None)
+            ours, _ = settled(tree, paths, samples, piece.own.mean, piece.own.bounds)
             load = project.store.path("load", day.day)
             [outcome] = read_steps(load, day.grid, "node", nodes, ["value"])
             losses.append(

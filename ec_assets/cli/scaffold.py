@@ -10,13 +10,13 @@ from functools import cache
 from pathlib import Path
 
 from ec_assets.cli.survey import Survey, guess_zone, survey
+from ec_assets.config import STEP_MINUTES
 from ec_assets.reader.log import NeedsOption, listing
 
 _SUFFIX = re.compile(
     r"\.(csv|tsv|txt|dat|xls[xmb]?|ods|xml|edi|mscons|psv|parquet|pq|gz|zip|bz2|xz)", re.I
 )
 _OURS = ("store", "weather_archive", "node_modules", "site-packages", "__pycache__")
-_STEPS = (5, 6, 10, 12, 15, 20, 30, 60)
 _SAMPLE = 40  # files of a folder: if these are alike, the rest are taken to be
 
 _TEMPLATE = """\
@@ -192,7 +192,7 @@ def _zone(sources: list[Source], draft: Draft) -> tuple[str, bool]:
 def _step(surveys: list[Survey]) -> int:
     steps = Counter(one.step // 60 for one in surveys if one.step)
     minutes = min(steps.most_common(1)[0][0], 60) if steps else 15
-    return minutes if minutes in _STEPS else 15
+    return minutes if minutes in STEP_MINUTES else 15
 
 
 def _result_unit(surveys: list[Survey], given: str | None) -> str:

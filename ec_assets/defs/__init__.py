@@ -1,1 +1,1 @@
-"""The Dagster wiring: assets, checks, jobs, the schedule and the sensor."""
+"""The Dagster wiring: assets, checks, jobs, schedules and sensors."""

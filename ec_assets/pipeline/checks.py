@@ -17,6 +17,8 @@ from ec_assets.pipeline.common.tuning import Part, models_of, part_of
 from ec_assets.pipeline.resampled_load import build_topology, build_tree, stored_events
 from ec_assets.project import Project
 
+_ORDERED = " AND ".join(f"{low} <= {high}" for low, high in pairwise(QUANTILE_COLUMNS))
+IS_BROKEN = f"(isfinite(mean + q01 + q99) AND {_ORDERED}) IS NOT TRUE"  # of a row of quantiles
 RECENT_READING_DAYS = 7
 RECENT_SCORE_DAYS = 28
 MIN_SCORE_DAYS = 7
@@ -73,12 +75,9 @@ def incomplete_forecasts(project: Project, days: list[date], part: Part) -> list
 
 
 def broken_quantiles(project: Project, days: list[date], table: str) -> list[str]:
-    ordered = " AND ".join(f"{low} <= {high}" for low, high in pairwise(QUANTILE_COLUMNS))
+    query = f"SELECT DISTINCT node, model, date FROM {table} WHERE {IS_BROKEN} ORDER BY ALL"
     with project.store.connect(days, table) as db:
-        broken = db.execute(f"""
-            SELECT DISTINCT node, model, date FROM {table}
-            WHERE (isfinite(mean + q01 + q99) AND {ordered}) IS NOT TRUE ORDER BY ALL
-        """).fetchall()
+        broken = db.execute(query).fetchall()
     return [f"{node}, {model}, {day}" for node, model, day in broken]
 
 

@@ -126,12 +126,8 @@ PARTITION_KEYS = {
     **dict.fromkeys(BY_ISSUE, "make_timestamp(epoch_us(issued_at))::DATE"),
     "backtest_scores": "date_trunc('month', date)::DATE",
 }
-ROUNDED = (
-    "forecasts",
-    "decisions",
-    "replaced_forecasts",
-    "replaced_decisions",
-)  # their doubles repeat, too
+# Their doubles repeat, too.
+ROUNDED = ("forecasts", "decisions", "replaced_forecasts", "replaced_decisions")
 
 SCHEMAS = {name: pa.schema({"date": pa.date32(), **columns}) for name, columns in _COLUMNS.items()}
 

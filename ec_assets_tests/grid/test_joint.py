@@ -71,7 +71,8 @@ def test_the_copula_leaves_each_distribution_unchanged_and_sums_add_up(case):
 
 
 def reconcile(tree, samples, mean):
-    return settled(tree, met(tree, samples, variances(samples)), samples, mean, None)
+    unbounded = np.full((len(samples), 2), [-np.inf, np.inf])
+    return settled(tree, met(tree, samples, variances(samples)), samples, mean, unbounded)
 
 
 def test_an_uneven_tree_sums_the_highest_nodes_at_or_below_the_level():

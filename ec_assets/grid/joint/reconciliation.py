@@ -49,11 +49,10 @@ def share_of(change: Array, variance: Array, of_all: Array) -> Array:
 
 
 def settled(
-    tree: Tree, paths: Array, samples: Array, mean: Array, bounds: Array | None
+    tree: Tree, paths: Array, samples: Array, mean: Array, bounds: Array
 ) -> tuple[Array, Array]:
     """The meters' `paths` within their bounds and summed up, in place, and the means to match."""
     leaves, mean = len(tree.leaves), mean.copy()
-    bounds = np.full((len(paths), 2), [-np.inf, np.inf]) if bounds is None else bounds
     confine(tree, paths, samples, bounds)
     for leaf in range(leaves):
         mean[leaf] += (paths[leaf] - samples[leaf]).mean(axis=-1, dtype=np.float64)

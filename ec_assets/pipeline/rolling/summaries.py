@@ -1,15 +1,14 @@
 """What the checks, the terminal and the report say of rolling issues."""
 
 from datetime import date, datetime
-from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 
 from ec_assets.clock import DAY
-from ec_assets.models.base import QUANTILE_COLUMNS
 from ec_assets.models.rolling.issuing import Issue
 from ec_assets.outputs.report import AT_RISK
+from ec_assets.pipeline.checks import IS_BROKEN
 from ec_assets.pipeline.resampled_load import build_tree
 from ec_assets.pipeline.rolling.keeping import issue_files, issued_at, lead_name, scores_by_lead
 from ec_assets.project import Project
@@ -43,11 +42,7 @@ def incomplete(project: Project, issue: Issue) -> list[str]:
 
 
 def broken_quantiles(project: Project, issue: Issue) -> list[str]:
-    ordered = " AND ".join(f"{low} <= {high}" for low, high in pairwise(QUANTILE_COLUMNS))
-    query = f"""
-        SELECT DISTINCT node, date FROM forecast
-        WHERE (isfinite(mean + q01 + q99) AND {ordered}) IS NOT TRUE ORDER BY ALL
-    """
+    query = f"SELECT DISTINCT node, date FROM forecast WHERE {IS_BROKEN} ORDER BY ALL"
     return [f"{node}, {day}" for node, day in of_issue(project, issue.as_of, query)]
 
 

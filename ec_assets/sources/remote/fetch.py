@@ -97,9 +97,8 @@ def unreachable(project: Project) -> set[str]:
 
 
 def _fetch(project: Project, database: Database) -> str | None:
-    from ec_assets.sources.remote.database.connection import (
-        fetch_rows,
-    )  # SQLAlchemy is slow to import
+    # SQLAlchemy is slow to import.
+    from ec_assets.sources.remote.database.connection import fetch_rows
 
     query, archive = database.query, database.archive
     began, failure, since = time.time(), None, None

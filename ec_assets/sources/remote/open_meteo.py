@@ -20,7 +20,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 from urllib.parse import quote_plus
 
 from pydantic import (
@@ -33,14 +33,11 @@ from pydantic import (
     model_validator,
 )
 
+from ec_assets.clock import DAY, Clock, days_between
 from ec_assets.store.files import digest, replacing
-
-if TYPE_CHECKING:
-    from ec_assets.clock import Clock
 
 CREDIT = "Weather data by Open-Meteo.com (https://open-meteo.com/), under CC BY 4.0."
 
-DAY = timedelta(days=1)
 MIN_INTERVAL = timedelta(minutes=15)
 FORECAST_DAYS = 8  # after today: an issue of yesterday still covers a rolling forecast's week
 MAX_PAST_DAYS = 92  # of the forecast service
@@ -143,7 +140,7 @@ def update_archive(
     folder: Path,
     first_day: date,
     now: datetime,
-    clock: "Clock | None" = None,
+    clock: Clock | None = None,
 ) -> list[str]:
     """Add the current forecast, and the history from `first_day` that `folder` lacks.
 
@@ -165,7 +162,7 @@ def update_archive(
     held = archive.days("history")
     # Between fetches, only a run that reaches further back than any before is worth a request.
     last = today - DAY if due else min([today - SETTLING, *held]) - DAY
-    lacking = [day for day in _days(first, last) if day not in held]
+    lacking = [day for day in days_between(first, last) if day not in held]
 
     warnings = _add_forecast(client, archive, now, last_issue) if due else []
     if due and source.is_tilted and source.tilt is None:
@@ -188,7 +185,7 @@ def update_archive(
         archive = replace(archive, clock=clock)
         held = archive.days("runs") | _served(issues, clock)
         last = min(last, clock.day_of(now.timestamp()) - DAY)
-        lacking = [day for day in _days(max(first_day, RUNS_START), last) if day not in held]
+        lacking = [day for day in days_between(max(first_day, RUNS_START), last) if day not in held]
         warnings += _add_previous_runs(client, archive, lacking, clock)
     return warnings
 
@@ -223,7 +220,9 @@ def _add_history(
         try:
             hours = client.fetch(service, first, last)
             final = [
-                d for d in _days(first, last) if _is_final(_cut(hours, first, d, d), d < settled)
+                d
+                for d in days_between(first, last)
+                if _is_final(_cut(hours, first, d, d), d < settled)
             ]
             for start, end in _spans(final):
                 archive.add(
@@ -242,14 +241,14 @@ def _add_history(
     return [f"Open-Meteo: the history of `{name}` has gaps." for name in dict.fromkeys(problems)]
 
 
-def _served(issues: list[datetime], clock: "Clock") -> set[date]:
+def _served(issues: list[datetime], clock: Clock) -> set[date]:
     """The delivery days for which a forecast was fetched in the day before their cutoff."""
     days = ((issue, clock.day_of(issue.timestamp()) + DAY) for issue in issues)
     return {day if issue <= clock.cutoff(day) else day + DAY for issue, day in days}
 
 
 def _add_previous_runs(
-    client: "_Client", archive: "_Archive", lacking: list[date], clock: "Clock"
+    client: "_Client", archive: "_Archive", lacking: list[date], clock: Clock
 ) -> list[str]:
     """For each delivery day, an issue at its cutoff that reaches to the end of the day after.
 
@@ -262,7 +261,7 @@ def _add_previous_runs(
         try:
             runs = client.fetch("previous_runs", *span, [f"_previous_day{n}" for n in LEADS])
             hours: _Hours = {name: [] for name in client.source.variables}
-            for day in _days(first, last):
+            for day in days_between(first, last):
                 cutoff = int(clock.cutoff(day).timestamp())
                 end = int(clock.grid(day + 2 * DAY).start[0])
                 for stamp in range(cutoff + -cutoff % 3600, end, 3600):
@@ -289,10 +288,6 @@ def _is_final(day: _Hours, settled: bool) -> bool:
     return any(whole) if settled else all(whole)
 
 
-def _days(first: date, last: date) -> list[date]:
-    return [first + n * DAY for n in range((last - first).days + 1)]
-
-
 def _spans(days: list[date]) -> list[tuple[date, date]]:
     """The first and last of each run of consecutive days, none longer than a request."""
     spans = []
@@ -311,7 +306,7 @@ def _cut(hours: _Hours, origin: date, first: date, last: date) -> _Hours:
 
 def _stamps(first: date, last: date) -> list[int]:
     midnight = (first - date(1970, 1, 1)).days * 86400
-    return list(range(midnight, midnight + len(_days(first, last)) * 86400, 3600))
+    return list(range(midnight, midnight + len(days_between(first, last)) * 86400, 3600))
 
 
 class _Failure(Exception):
@@ -330,7 +325,7 @@ class _Forbidden(_Refusal):
 class _Archive:
     source: OpenMeteoSource
     folder: Path
-    clock: "Clock | None" = None  # for files that depend on the cutoff
+    clock: Clock | None = None  # for files that depend on the cutoff
 
     @property
     def _ending(self) -> str:
@@ -355,7 +350,7 @@ class _Archive:
         for name in self._names(kind):
             with suppress(ValueError):  # not a file of ours
                 first, last = map(date.fromisoformat, name.split("_"))
-                days.update(_days(first, last))
+                days.update(days_between(first, last))
         return days
 
     def add(

@@ -116,8 +116,7 @@ function tiles() {
   ];
 }
 
-function riskTag(node) {
-  const risk = riskOf(node);
+function riskTag(risk) {
   if (risk === null) return span("tag calm", NOTHING);
   return span(
     `tag ${risk >= LIKELY ? "danger" : risk >= AT_RISK ? "caution" : "calm"}`,
@@ -138,7 +137,7 @@ function nodeRow(node) {
       span(marks.length ? "small caution" : "small", present(detail).join(" · ")),
     ),
     sparkline(stepsOf(latest, node.n, 0)),
-    riskTag(node),
+    riskTag(riskOf(node)),
   );
 }
 

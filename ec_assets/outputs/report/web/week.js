@@ -47,13 +47,11 @@ function weekInWords() {
 function riskTable() {
   const limited = week.nodes.filter((node) => node.days[0].risk != null);
   if (!limited.length) return empty("No node has a limit. Set some under [limits] in ec.toml.");
-  const cell = ({ risk }) =>
-    span(`tag ${risk >= LIKELY ? "danger" : risk >= AT_RISK ? "caution" : "calm"}`, chance(risk));
   const name = (node) =>
     html("button", { class: "link", click: () => showWeek(node.name) }, html("bdi", {}, node.name));
   const days = limited[0].days.map(({ date }, i) => [
     shortParts(date).slice(0, 2).join(" "),
-    (node) => cell(node.days[i]),
+    (node) => riskTag(node.days[i].risk),
   ]);
   const partial = footnote("The first and last day count only the hours that the issue covers.");
   return [table([["Node", name], ...days], limited), partial];
@@ -73,7 +71,7 @@ function showWeek(name) {
     [...marked].map(([meaning, days]) =>
       html("p", { class: "caution" }, `${ends(days).join(" to ")}: ${meaning}`),
     ),
-    week.leftOut > 0 && footnote(`${count(week.leftOut, "further node")} are in the warehouse only.`),
+    week.leftOut > 0 && footnote(`${count(week.leftOut, "further node is", "further nodes are")} in the warehouse only.`),
   );
   const leads = week.scores.filter((row) => row.node === node.name);
   const columns = [
