@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from typing import Annotated
 
@@ -53,6 +54,7 @@ def _about(version: Annotated[bool, typer.Option("--version", help="Show it.")] 
 
 def main() -> None:
     reuse_memory()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # more would start, spin and stay unused
     atexit.register(gc.freeze)  # a last scan of all objects would only delay the exit
     try:
         app()

@@ -25,7 +25,7 @@ def backtest(
     from ec_assets.clock import days_between
     from ec_assets.pipeline import backtest as backtesting
     from ec_assets.pipeline.common.comparison import BY_NODE
-    from ec_assets.pipeline.common.runtime import Runtime
+    from ec_assets.pipeline.common.runtime import Runtime, command_workers
     from ec_assets.project import Project
 
     if not (first and last):
@@ -33,7 +33,11 @@ def backtest(
     check_order(first, last)
     project = backtesting.with_models(Project.find(folder), model or [])
     days = days_between(first, last)
-    with showing_progress() as progress, Runtime(project, progress) as runtime:
+    with (
+        command_workers(project) as workers,
+        showing_progress() as progress,
+        Runtime(project, progress, workers=workers) as runtime,
+    ):
         runtime.expect_forecasts(len(days))
         problems = backtesting.take_in(runtime)
         scored, comparison = backtesting.backtest(runtime, days)

@@ -2,7 +2,6 @@
 
 import shlex
 from collections.abc import Sequence
-from contextlib import closing
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -50,6 +49,7 @@ def run(
     --as-of forecasts from a moment up to a week ahead, into the table rolling_forecasts.
     Exit codes: 0 done, 1 failed, 2 bad input, 3 done but a check failed.
     """
+    from ec_assets.pipeline.common.runtime import command_workers
     from ec_assets.project import Project
 
     if as_of is not None and (first or last):
@@ -57,7 +57,7 @@ def run(
     if as_of is None and horizon is not None:
         raise InputError("--horizon needs --as-of, as in: ec-assets run --as-of now --horizon 3d")
     project = Project.find(folder)
-    with _workers(project) as workers:
+    with command_workers(project) as workers:
         if as_of is None:
             failed = _materialize(project, workers, first, last, reason=reason)
         else:
@@ -67,30 +67,26 @@ def run(
 
 def update(folder: ProjectFolder = None) -> None:
     """Take in new files and weather, and score outcomes. Forecasts stay as they were issued."""
+    from ec_assets.pipeline.common.runtime import command_workers
     from ec_assets.project import Project
 
     project = Project.find(folder)
-    with _workers(project) as workers:
+    with command_workers(project) as workers:
         _finish(project, _materialize(project, workers, None, None, forecast=False))
 
 
 def demo(directory: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("data")) -> None:
     """Write a synthetic grid to DIR, and forecast its last two weeks and the coming one."""
     from ec_assets.demo.project import write_demo
+    from ec_assets.pipeline.common.runtime import command_workers
 
     project = write_demo(directory)
     console().print(f"Wrote a synthetic grid to {project.folder}.")
     today = project.clock.today()
-    with _workers(project) as workers:
+    with command_workers(project) as workers:
         failed = _materialize(project, workers, today - DEMO_DAYS * DAY, today + DAY)
         failed += _issue(project, workers, project.clock.cutoff(today + DAY), None, failed)
     _finish(project, failed)
-
-
-def _workers(project: "Project") -> "closing[Workers]":
-    from ec_assets.compute.workers import Workers
-
-    return closing(Workers(project.config.compute))
 
 
 def _materialize(
@@ -110,9 +106,10 @@ def _materialize(
             days = _days(runtime, first, last) if forecast else [project.clock.today()]
             if forecast:
                 runtime.expect_forecasts(len(days))
-        # Dagster takes a second to import, which the workers now use for their own imports.
-        from ec_assets.defs.launch import launch
-        from ec_assets.defs.names import FORECAST_JOB, UPDATE_JOB
+            runtime.check_warehouse()
+            with runtime.resampling():  # Dagster takes seconds to import
+                from ec_assets.defs.launch import launch
+                from ec_assets.defs.names import FORECAST_JOB, UPDATE_JOB
 
         job, tags = FORECAST_JOB if forecast else UPDATE_JOB, {REASON_TAG: reason} if reason else {}
         failed = launch(project, job, days[0], days[-1], Command(progress, workers), tags)
@@ -153,6 +150,7 @@ def _issue(
     with showing_progress() as progress, Runtime(project, progress) as runtime:
         runtime.read_meters()
         check_issue(project, issue)
+        runtime.check_warehouse()
         command = Command(progress, workers)
         failed = launch(project, ROLLING_JOB, issue.today, issue.today, command, tags)
         with runtime.locked():

@@ -1,12 +1,10 @@
 """Run pure functions in this process, in local processes, or on a Dask cluster."""
 
 import importlib
-import os
-import signal
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Protocol, TypeVar
@@ -15,7 +13,7 @@ import loky
 
 from ec_assets.blas import single_threaded
 from ec_assets.compute.cluster import Cluster
-from ec_assets.compute.memory import reuse_memory
+from ec_assets.compute.processes import Processes, can_fork
 
 if TYPE_CHECKING:  # a worker is to be prepared before its slow imports
     from ec_assets.config import Compute
@@ -24,7 +22,6 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 WORTH_A_POOL = 1.0  # seconds of work, about what starting the processes takes
-NICENESS = 5  # all wait for the process that feeds them, so it goes first
 
 
 def batches(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
@@ -47,6 +44,14 @@ class Workers:
         self._size = settings.workers or loky.cpu_count()
         self._worked = 0.0
         self._pool: Pool | None = None
+        self._forked: Pool | None = None  # they wait until they are wanted
+        self._are_local = self._size > 1 and not settings.scheduler
+
+    def fork(self, module: str) -> None:
+        """For a command that holds no lock yet: copies of it that have this module loaded."""
+        if self._are_local and can_fork():
+            single_threaded(_load, module)
+            self._forked = Processes(self._size, forked=True)
 
     def map(
         self, function: Callable[..., Result], tasks: Iterable[tuple], large: bool = False
@@ -77,40 +82,42 @@ class Workers:
         batched = ((function, batch) for batch in batches(tasks, size))
         return chain.from_iterable(self.map(_each, batched))
 
+    @contextmanager
+    def meanwhile(self, *jobs: Callable[[], object]) -> Iterator[None]:
+        """Forked workers, if there are any, do these jobs during the block.
+
+        It is only a head start. The caller does each job again, and finds it done or why it failed.
+        """
+        pool = self._forked
+        try:
+            waits = [pool.submit(partial(single_threaded, job)) for job in jobs] if pool else []
+            yield
+            for wait in waits:
+                with suppress(Exception):
+                    wait()
+        except BaseException:
+            self.close()  # they must not outlast a lock that the caller holds for them
+            raise
+
     def pool(self) -> Pool | None:
         """The cluster if there is one; local processes once the work has proved worth them."""
         if self._pool is None and self._settings.scheduler:
             self._pool = Cluster(self._settings.scheduler)
-        elif self._pool is None and self._size > 1 and self._worked > WORTH_A_POOL:
-            self._pool = _Processes(self._size)
+        elif self._pool is None and self._are_local and self._worked > WORTH_A_POOL:
+            self._pool = self._forked or Processes(self._size)
         return self._pool
 
     def start_early(self, module: str) -> None:
         """For a run that is sure to need local processes: they import while it reads its files."""
-        if self._pool is None and self._size > 1 and not self._settings.scheduler:
-            self._pool = _Processes(self._size)
+        if self._pool is None and self._are_local:
+            self._pool = self._forked or Processes(self._size)
             for _ in range(self._size):
                 self._pool.submit(partial(single_threaded, _load, module))
 
     def close(self) -> None:
-        if self._pool is not None:
-            self._pool.close()
-            self._pool = None
-
-
-class _Processes:
-    def __init__(self, size: int) -> None:
-        self.size = size
-        threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        self._executor = loky.ProcessPoolExecutor(
-            size, initializer=_prepare, initargs=(os.getpid(),), env=threads
-        )
-
-    def submit(self, job: Callable[[], Result]) -> Callable[[], Result]:
-        return self._executor.submit(job).result
-
-    def close(self) -> None:
-        self._executor.shutdown(kill_workers=True)
+        if pool := self._pool or self._forked:
+            pool.close()
+        self._pool = self._forked = None
 
 
 def _each(function: Callable[..., Result], tasks: list[tuple]) -> list[Result]:
@@ -119,18 +126,3 @@ def _each(function: Callable[..., Result], tasks: list[tuple]) -> list[Result]:
 
 def _load(module: str) -> None:
     importlib.import_module(module)
-
-
-def _prepare(parent: int) -> None:
-    """A killed run must leave no worker behind."""
-    reuse_memory()
-    if hasattr(os, "nice"):
-        os.nice(NICENESS)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()

@@ -13,7 +13,7 @@ from ec_assets.defs import catalog
 from ec_assets.defs.catalog import Metadata
 from ec_assets.defs.checks import ERROR, Check
 from ec_assets.defs.names import Names
-from ec_assets.errors import InputError, explain_system_error
+from ec_assets.errors import InputError, RunFailed, explain_system_error
 from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.pipeline.delivery import post_failed_check
 from ec_assets.project import Project
@@ -114,5 +114,7 @@ def plain_failures() -> Iterator[None]:
         yield
     except InputError as error:
         raise dg.Failure(str(error), metadata={"cause": "input"}, allow_retries=False) from None
+    except RunFailed as error:
+        raise dg.Failure(str(error), metadata={"cause": "system"}) from None
     except OSError as error:
         raise dg.Failure(explain_system_error(error), metadata={"cause": "system"}) from error

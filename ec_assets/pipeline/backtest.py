@@ -55,7 +55,8 @@ def take_in(runtime: Runtime) -> list[str]:
         failures = fetch_weather(project) + fetch_databases(project, "weather")
         update_sources(project, "weather", runtime.progress)
         check_weather_columns(project)
-        update_load(project, runtime.progress)
+        with runtime.workers.meanwhile(partial(update_weather, project)):
+            update_load(project, runtime.progress)
         update_weather(project)
         return (
             unreadable_files(manifest(project, "meters") + manifest(project, "weather")) + failures
@@ -68,7 +69,7 @@ def backtest(runtime: Runtime, days: list[date]) -> tuple[list[date], Comparison
     It holds the store only to read and to write, and its fits are its own.
     """
     project = runtime.project
-    with runtime.locked(), runtime.publishing():
+    with runtime.locked():
         days = [
             d for d in days_within_data(project, days, strict=True) if d <= reading_days(project)[1]
         ]
@@ -124,7 +125,9 @@ def _scored_days(
             return made.blocks(name, day, made.read(name, day, nodes))
 
         joint = joint_days(runtime, grid_data, names, chunk, lambda *key: partial(read, *key))
-        for day, results in groupby(reconciled(runtime, joint, Aggregator.of), lambda r: r[0].day):
+        for day, results in groupby(
+            reconciled(runtime, joint, lambda day: Aggregator.of(day).quantiles), lambda r: r[0].day
+        ):
             runtime.progress("Scoring", days.index(day), len(days))
             for name in names if day in days[-CHARTED_DAYS:] else ():
                 columns = read(name, day, tree.nodes[-CHARTED_NODES:]).columns(
@@ -138,8 +141,8 @@ def _scored_days(
             for name in names:
                 for nodes in made.pieces():
                     scorer.add_direct(read(name, day, nodes))
-            for _, aggregated in results:
-                scorer.add_summed(aggregated.blocks)
+            for _, (blocks, _) in results:
+                scorer.add_summed(blocks)
             if rows := scorer.rows():
                 yield day, pa.concat_tables(as_table(TABLE, day, batch) for batch in rows)
         last = {own[chunk[-1]].key for plan in runtime.plans.values() for own in plan.values()}

@@ -61,6 +61,12 @@ class Aggregator:
         )
 
     def __call__(self, piece: Paths, sums: Iterable[Sum]) -> Aggregated:
+        blocks, bids = self.quantiles(piece, sums)
+        steps, outlook = self._risks(piece)
+        return Aggregated(outlook, steps | {"bid": bids.ravel()}, blocks)
+
+    def quantiles(self, piece: Paths, sums: Iterable[Sum]) -> tuple[Blocks, Array]:
+        """The 99 of every row, and the (nodes, steps) bids."""
         rows = [
             Sum(node, "reconciled", self.levels.get(node, 1), *arrays)
             for node, *arrays in zip(*piece, strict=True)
@@ -79,9 +85,7 @@ class Aggregator:
         blocks = Blocks(
             labels, np.stack([row.mean for row in rows]), values[..., :99].astype(np.float32)
         )
-        steps, outlook = self._risks(piece)
-        steps["bid"] = values[: len(piece.nodes), :, 99].ravel()
-        return Aggregated(outlook, steps, blocks)
+        return blocks, values[: len(piece.nodes), :, 99]
 
     def _risks(self, piece: Paths) -> tuple[Columns, Columns]:
         limits = [self.limits.get(node, _NO_LIMITS) for node in piece.nodes]

@@ -4,8 +4,9 @@ import shlex
 import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from datetime import date
+from functools import partial
 from types import MappingProxyType
 from typing import NamedTuple, Self
 
@@ -18,7 +19,8 @@ from ec_assets.models.base import Model
 from ec_assets.models.forecasting import check_within_data, forecastable
 from ec_assets.models.history import MIN_ROWS
 from ec_assets.pipeline.common.grid_data import GridData, read_grid_data
-from ec_assets.pipeline.resampled_load import build_tree, reading_days
+from ec_assets.pipeline.resampled_load import build_tree, reading_days, update_load
+from ec_assets.pipeline.resampled_weather import update_weather
 from ec_assets.project import Project
 from ec_assets.series import span_needed
 from ec_assets.sources.discovery import find_files
@@ -30,6 +32,7 @@ from ec_assets.store.fits import Plan
 from ec_assets.store.warehouse import publish
 
 FITS_WORTH_A_POOL = 8
+_WORKERS_CODE = "ec_assets.pipeline.hierarchy_aggregates"  # it imports all that they run
 TRIED_DAYS = 28  # in the backtest that is suggested
 
 
@@ -42,6 +45,13 @@ class Command(NamedTuple):
 
     progress: Progress
     workers: Workers
+
+
+def command_workers(project: Project) -> closing[Workers]:
+    """A command calls it before it takes a lock or shows progress."""
+    workers = Workers(project.config.compute)
+    workers.fork(_WORKERS_CODE)
+    return closing(workers)
 
 
 class Runtime:
@@ -62,7 +72,7 @@ class Runtime:
         self._progress, self._yields_to, self._holding = progress, yields_to, False
         self.fits = project.fits
         self.workers = workers or Workers(project.config.compute)
-        self._in_command, self._defers_publishing = workers is not None, False
+        self._in_command = workers is not None
         self.plans: dict[tuple, Plan] = {}  # for the current grid data, by model and days
         self._grid_data: tuple[str, GridData] | None = None
 
@@ -101,20 +111,24 @@ class Runtime:
     def writing(self) -> Iterator[None]:
         """Hold the store for one step, and mirror its result in the warehouse.
 
-        Nothing reads the warehouse between the steps of a command. Its first step shows that the
-        file can be written, and the others' results follow while a core is free.
+        Nothing reads the warehouse between the steps of a command, so their results follow while
+        a core is free.
         """
         with self.locked():
             yield
             pa.default_memory_pool().release_unused()  # or each step's peak adds to the next
-            if not self._defers_publishing:
+            if not self._in_command:
                 self.progress("Updating the warehouse", 0, 1)
                 publish(self.project.store, self.project.warehouse)
-                self._defers_publishing = self._in_command
+
+    def check_warehouse(self) -> None:
+        """A command finds out first that it cannot write the file, as it does so only later."""
+        with self.locked():
+            publish(self.project.store, self.project.warehouse)
 
     def publish_the_rest(self) -> None:
         """Something is left only if a step has failed, so the run has its error already."""
-        if self._defers_publishing:
+        if self._in_command:
             with suppress(InputError, OSError), self.locked():
                 publish(self.project.store, self.project.warehouse)
 
@@ -129,7 +143,7 @@ class Runtime:
     def expect_forecasts(self, days: int = 1) -> None:
         meters = len(names_in(manifest(self.project, "meters")))
         if max(meters, 1) * (1 + days // 14) >= FITS_WORTH_A_POOL:
-            self.workers.start_early("ec_assets.pipeline.hierarchy_aggregates")
+            self.workers.start_early(_WORKERS_CODE)
 
     def read_meters(self) -> None:
         """Before a run: the readings decide which partitions exist, and which days make sense."""
@@ -141,6 +155,14 @@ class Runtime:
                 nothing = f"{self.project.folder} has no readings yet."
                 raise InputError("\n".join([nothing, *reader_warnings(files)]))
             build_tree(self.project)
+
+    @contextmanager
+    def resampling(self) -> Iterator[None]:
+        """Beside other work, give the assets that resample a head start. They tell what fails."""
+        jobs = partial(update_load, self.project, no_progress), partial(_take_weather, self.project)
+        with self.locked(), self.workers.meanwhile(*jobs):
+            self.progress("Resampling load", 0, 1)
+            yield
 
     def grid_data(self, days: list[date], *models: Model) -> GridData:
         """The history that the models, by default the project's, need for these days."""
@@ -154,9 +176,14 @@ class Runtime:
         if self._grid_data is None or self._grid_data[0] != key:
             self.progress("Reading the history", 0, 1)
             self._grid_data, self.plans = None, {}  # frees the old one first
-            with self.publishing() if self._defers_publishing and self._holding else nullcontext():
+            with self.publishing() if self._in_command and self._holding else nullcontext():
                 self._grid_data = key, read_grid_data(project, tree, *span)
         return self._grid_data[1]
+
+
+def _take_weather(project: Project) -> None:
+    update_sources(project, "weather", no_progress)
+    update_weather(project)
 
 
 def check_readings_are_recent(project: Project) -> None:
