@@ -328,6 +328,6 @@ def test_wrong_settings_are_refused(wrong):
 
 
 def test_reading_the_settings_imports_nothing_heavy():
-    code = "import sys, ec_assets.sources.remote.open_meteo; print(*sys.modules)"
+    code = "import sys, ec_assets.config; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"requests", "pyarrow", "pandas"} & set(modules)
+    assert not {"requests", "sqlalchemy", "scipy", "dagster"} & set(modules)

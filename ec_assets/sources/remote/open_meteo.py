@@ -6,8 +6,8 @@ The names of the files say what the archive holds, so an update reads none of th
     history_<first day>_<last day>_<settings>.parquet
     runs_<first delivery day>_<last>_<settings and cutoff>.parquet
 
-Other days are UTC days. The configuration imports this module, so requests and pyarrow are
-imported where they are used.
+Other days are UTC days. The configuration imports this module, so requests is imported where it
+is used.
 """
 
 import os
@@ -23,6 +23,8 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import quote_plus
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 from pydantic import (
     BaseModel,
     ConfigDict,
@@ -356,9 +358,6 @@ class _Archive:
     def add(
         self, name: str, stamps: list[int], hours: _Hours, issued: list[int] | None = None
     ) -> None:
-        import pyarrow as pa
-        import pyarrow.parquet as pq
-
         instant = pa.timestamp("s", "UTC")
         table = pa.table(
             {
