@@ -148,6 +148,7 @@ def _scored_days(
         last = {own[chunk[-1]].key for plan in runtime.plans.values() for own in plan.values()}
         runtime.fits.remove(runtime.fits.keys() - last)
         runtime.plans.clear()
+        runtime.findings.clear()
 
 
 def _replace_scores(project: Project, month: date, days: list[date], rows: pa.Table) -> None:

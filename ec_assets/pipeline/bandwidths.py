@@ -1,12 +1,11 @@
 """The `bandwidths` table."""
 
+from collections.abc import Iterator
 from datetime import date
-from functools import cache, partial
 
 from ec_assets.models.base import Bandwidth, FullModel
 from ec_assets.models.forecasting import try_bandwidths
-from ec_assets.models.history import NodeData
-from ec_assets.models.review import review
+from ec_assets.models.review import Reviewer
 from ec_assets.pipeline.common.runtime import Runtime
 from ec_assets.pipeline.common.tuning import (
     Served,
@@ -28,11 +27,12 @@ def write_bandwidths(runtime: Runtime, days: list[date]) -> None:
         plans = tune(runtime, grid_data, models_of(project, "copula"), chunk)
         rows: dict[date, list[tuple]] = {day: [] for day in chunk}
         work = served_by_fits(runtime, plans, chunk)
+        found: Iterator[tuple[str, Used]]
         if all(isinstance(project.models[name], FullModel) for name in plans):
             tasks, served = work  # those go by the fit alone, so no history need travel
             found = ((node, _of_fits(served(node, run))) for node, run in tasks)
         else:
-            found = (one for one in by_node(runtime, "Bandwidths", _of_days, grid_data, *work))
+            found = by_node(runtime, "Bandwidths", _of_days, grid_data, runtime.findings, *work)
         for node, used in found:
             for (name, day), bandwidths in used.items():
                 tuned_on = plans[name][node][day].day
@@ -49,10 +49,9 @@ def _of_fits(served: list[Served]) -> Used:
     }
 
 
-def _of_days(node_data: NodeData, _: list[date], served: list[Served]) -> Used:
-    reviewed = cache(partial(review, node_data))
+def _of_days(reviewer: Reviewer, _: list[date], served: list[Served]) -> Used:
     return {
-        (name, day): try_bandwidths(model, fit, reviewed(day, model.lookback_days).history)
+        (name, day): try_bandwidths(model, fit, reviewer.review(day, model.lookback_days).history)
         for name, model, fit, days in served
         for day in days
     }

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from ec_assets.evaluation.metrics import picp, quantile_loss
 from ec_assets.models.forecasting import forecast_days
-from ec_assets.models.review import review
+from ec_assets.models.review import review, review_of
 from ec_assets_tests.models.test_auto import (
     MODEL,
     MONDAY,
@@ -49,6 +49,25 @@ def test_an_excursion_is_forgotten_to_the_hour(factor, offset, hours):
     first = forgotten[0] + (seen.history.date_of(0) - day(0)).days * 24
     assert (first, len(forgotten)) == pytest.approx((start, hours), abs=1)
     assert [(n.kind, n.first) for n in seen.notices] == [("excursion", day(first // 24))]
+
+
+@given(
+    st.lists(st.tuples(st.sampled_from([0, 0.3, 4]), st.integers(1, 1500), st.integers(20, 400))),
+    st.booleans(),
+)
+def test_a_review_is_the_same_from_its_findings(jumps, sensor_fails):
+    load, temperature = LOAD.copy(), TEMPERATURE.copy()
+    for factor, ago, hours in jumps:
+        load.ravel()[MONDAY * 24 - ago :][:hours] *= factor
+    temperature[MONDAY - 3] += 999 * sensor_fails
+    first = review(node_data(load, t=temperature), day(MONDAY), 200)
+    again = review_of(first.measured, first.findings)
+    assert first.findings.weather_is_plausible != sensor_fails
+    assert (again.notices, again.findings) == (first.notices, first.findings)
+    np.testing.assert_equal(vars(again.history), vars(first.history))
+    assert bool(again.rival) == bool(first.rival)
+    if first.rival:
+        np.testing.assert_equal(again.rival.history.load, first.rival.history.load)
 
 
 def test_the_days_after_an_excursion_are_as_good_as_without_it():

@@ -28,15 +28,18 @@ class Rival(NamedTuple):
     weight: float
 
 
-def without_steps(history: History) -> tuple[History, list[Notice], Rival | None]:
+def without_steps(
+    history: History, known: list[Step] | None = None
+) -> tuple[History, list[Notice], Rival | None, list[Step]]:
+    """Last come the steps that it found. Given those as `known`, it does not search."""
     per_hour, rest = divmod(history.slots, HOURS)
-    if rest:
-        return history, [], None
+    if rest or known == []:
+        return history, [], None, []
     size = hourly(np.abs(history.load))
     size[(history.closed_share == 1) | history.holiday] = np.nan  # the model learns those
     now, after, rival = history.cutoff // per_hour, 0, None
     notices: list[Notice] = []
-    excursions: list[Step] = []
+    steps: list[Step] = []
 
     def scaled(hours: slice, factor: float) -> History:
         load = history.load.copy()
@@ -44,13 +47,13 @@ def without_steps(history: History) -> tuple[History, list[Notice], Rival | None
         return replace(history, load=load)
 
     while True:
-        found = steps_after(size, history.day_off, after, now)
-        if (step := next((one for one in found if not _is_habit(one, excursions)), None)) is None:
-            return history, notices, rival
+        found = known[len(steps) :] if known else steps_after(size, history.day_off, after, now)
+        if (step := next((one for one in found if not _is_habit(one, steps)), None)) is None:
+            return history, notices, rival, steps
+        steps.append(step)
         first, after = history.date_of(step.start // HOURS), step.end or step.known
         revised = history.day - max(now - step.known, 0) // HOURS * DAY
         if step.end is not None:
-            excursions.append(step)
             if now - step.end < NOTICE_DAYS * HOURS:
                 last = history.date_of((step.end - 1) // HOURS)
                 notices.append(Notice("excursion", first, last, step.factor))
@@ -63,7 +66,7 @@ def without_steps(history: History) -> tuple[History, list[Notice], Rival | None
         forgetting = scaled(slice(step.start, None), np.nan)
         if step.known > now:
             notices.append(Notice("excursion", first, None, step.factor))
-            return forgetting, notices, Rival(following, RIVAL_WEIGHT)
+            return forgetting, notices, Rival(following, RIVAL_WEIGHT), steps
         days = (now - step.start) / HOURS
         if days < (GROSS_OPEN_DAYS if step.is_gross else NOTICE_DAYS):
             notices.append(Notice("step", first, None, step.factor))
@@ -74,11 +77,12 @@ def without_steps(history: History) -> tuple[History, list[Notice], Rival | None
             size.reshape(-1)[: step.start] *= factor
 
 
-def _is_habit(step: Step, excursions: list[Step]) -> bool:
+def _is_habit(step: Step, steps: list[Step]) -> bool:
     alike = [
         earlier
-        for earlier in excursions
-        if step.start - earlier.start < 365 * HOURS
+        for earlier in steps
+        if earlier.end is not None
+        and step.start - earlier.start < 365 * HOURS
         and (earlier.factor > 1) == (step.factor > 1)
         and earlier.factor / 3 <= step.factor <= earlier.factor * 3
     ]

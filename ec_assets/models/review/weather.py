@@ -18,34 +18,41 @@ RECENT_HOURS = 30 * 24
 NOTICE_DAYS = 7
 
 
-def with_plausible_weather(history: History) -> tuple[History, list[Notice]]:
-    """Blank the days on which a variable is implausible. Several sites give their mean."""
+def with_plausible_weather(history: History) -> tuple[History, list[Notice], bool]:
+    """Blank the days on which a variable is implausible, and say whether none was.
+
+    Several sites give their mean.
+    """
+    is_plausible = True
+
+    def plausible(values: Array) -> Array:
+        nonlocal is_plausible
+        if not (wrong := _implausible(values)).any():
+            return values
+        is_plausible = False
+        return np.where(wrong[:, None], np.nan, values)
+
     sites = {
         name: {
             site: SiteWeather(
-                _plausible(value), measured if measured is None else _plausible(measured)
+                plausible(value), measured if measured is None else plausible(measured)
             )
             for site, (value, measured) in at.items()
         }
         for name, at in history.sites.items()
     }
-    measured = {name: _plausible(values) for name, values in history.measured.items()}
+    measured = {name: plausible(values) for name, values in history.measured.items()}
     history = blended(replace(history, sites=sites, measured=measured), {})
     weather, notices = dict(history.weather), []
     for name, values in history.weather.items():
-        weather[name] = _plausible(values)
+        weather[name] = plausible(values)
         if weather[name] is values:
             continue
         rows = np.flatnonzero(_implausible(values)[: history.row + 1])
         if len(recent := rows[rows > history.row - NOTICE_DAYS]):
             days = history.date_of(recent[0]), history.date_of(recent[-1])
             notices.append(Notice("weather", *days, others=(name,)))
-    return replace(history, weather=weather), notices
-
-
-def _plausible(values: Array) -> Array:
-    wrong = _implausible(values)
-    return np.where(wrong[:, None], np.nan, values) if wrong.any() else values
+    return replace(history, weather=weather), notices, is_plausible
 
 
 def _implausible(values: Array) -> NDArray[np.bool_]:

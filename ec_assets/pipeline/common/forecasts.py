@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import UTC, date, datetime
-from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +12,7 @@ from ec_assets import __version__
 from ec_assets.compute.workers import batches
 from ec_assets.models.base import Explanation, Model
 from ec_assets.models.forecasting import Forecast, issue_days
-from ec_assets.models.history import NodeData
-from ec_assets.models.review import review
+from ec_assets.models.review import Reviewer
 from ec_assets.pipeline.common.grid_data import GridData, upper_nodes
 from ec_assets.pipeline.common.marks import with_grid_marks
 from ec_assets.pipeline.common.runtime import Runtime
@@ -56,7 +54,13 @@ class GridForecasts:
             return _Job(node, node in upper, explained, served(node, run))
 
         for node, made in by_node(
-            runtime, f"Forecasting {days[0]}", _forecast_node, grid_data, tasks, job
+            runtime,
+            f"Forecasting {days[0]}",
+            _forecast_node,
+            grid_data,
+            runtime.findings,
+            tasks,
+            job,
         ):
             for (name, day), one in made.items():
                 values = one.quantiles, one.mean, one.explanation
@@ -99,11 +103,11 @@ class _Job(NamedTuple):
 
 
 def _forecast_node(
-    node_data: NodeData, _: list[date], job: _Job
+    reviewer: Reviewer, _: list[date], job: _Job
 ) -> dict[tuple[str, date], Forecast]:
-    reviewed, forecasts = cache(partial(review, node_data)), {}
+    node_data, forecasts = reviewer.node_data, {}
     for name, model, fit, days in job.served:
-        reviews = [reviewed(day, model.lookback_days) for day in days]
+        reviews = [reviewer.review(day, model.lookback_days) for day in days]
         issued = issue_days(model, fit, node_data, reviews, (job.node, name), job.explained)
         for day, one in zip(days, issued, strict=True):
             precision = Precision.of(one.quantiles, node_data.bounds, job.is_upper)

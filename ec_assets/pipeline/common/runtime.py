@@ -18,6 +18,7 @@ from ec_assets.errors import InputError
 from ec_assets.models.base import Model
 from ec_assets.models.forecasting import check_within_data, forecastable
 from ec_assets.models.history import MIN_ROWS
+from ec_assets.models.review import NodeFindings
 from ec_assets.pipeline.common.grid_data import GridData, read_grid_data
 from ec_assets.pipeline.resampled_load import build_tree, reading_days, update_load
 from ec_assets.pipeline.resampled_weather import update_weather
@@ -74,6 +75,7 @@ class Runtime:
         self.workers = workers or Workers(project.config.compute)
         self._in_command = workers is not None
         self.plans: dict[tuple, Plan] = {}  # for the current grid data, by model and days
+        self.findings: dict[str, NodeFindings] = {}  # likewise, by node
         self._grid_data: tuple[str, GridData] | None = None
 
     def __enter__(self) -> Self:
@@ -175,7 +177,7 @@ class Runtime:
         )
         if self._grid_data is None or self._grid_data[0] != key:
             self.progress("Reading the history", 0, 1)
-            self._grid_data, self.plans = None, {}  # frees the old one first
+            self._grid_data, self.plans, self.findings = None, {}, {}  # frees the old one first
             with self.publishing() if self._in_command and self._holding else nullcontext():
                 self._grid_data = key, read_grid_data(project, tree, *span)
         return self._grid_data[1]

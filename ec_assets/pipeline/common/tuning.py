@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from datetime import date
-from functools import cache, lru_cache, partial
+from functools import lru_cache
 from itertools import groupby
 from typing import Literal, NamedTuple, TypeVar
 
@@ -17,7 +17,7 @@ from ec_assets.models.base import Fit, FullModel, Model
 from ec_assets.models.forecasting import history_for, try_fit
 from ec_assets.models.history import NodeData
 from ec_assets.models.registry import BENCHMARKS
-from ec_assets.models.review import review
+from ec_assets.models.review import NodeFindings, Reviewer
 from ec_assets.pipeline.common.grid_data import GridData
 from ec_assets.pipeline.common.grid_weather import with_preview
 from ec_assets.pipeline.common.runtime import Runtime
@@ -86,7 +86,7 @@ def tune(
         return bool(keys) and all(map(runtime.fits.renew, keys))
 
     if new := {name: runtime.project.models[name] for name in names if not is_planned(name)}:
-        plans = plan_fits(runtime, grid_data, new, grid_data.tree.nodes, days)
+        plans = plan_fits(runtime, grid_data, new, grid_data.tree.nodes, days, runtime.findings)
         runtime.plans |= {(name, *days): plan for name, plan in plans.items()}
     return {name: runtime.plans[name, *days] for name in names}
 
@@ -96,13 +96,19 @@ def by_node(
     what: str,
     work: Callable[..., Result],
     grid_data: GridData,
+    findings: Mapping[str, NodeFindings],
     tasks: list[tuple[str, list[date]]],
     arguments: Callable[[str, list[date]], object],
 ) -> Iterator[tuple[str, Result]]:
-    """Run `work(node_data, days, arguments)` for each node and run of days, in order."""
+    """Run `work(reviewer, days, arguments)` for each node and run of days, in order."""
     node_data = lru_cache(1)(grid_data.node_data)
+
+    def reviewer(node: str, days: list[date]) -> Reviewer:
+        found = findings.get(node, {}).items()
+        return Reviewer(node_data(node), {key: one for key, one in found if key[0] in days})
+
     size = min(TASK_DAYS // max((len(days) for _, days in tasks), default=1), len(tasks) // 8)
-    full = ((node_data(node), days, arguments(node, days)) for node, days in tasks)
+    full = ((reviewer(node, days), days, arguments(node, days)) for node, days in tasks)
     for done, result in enumerate(runtime.workers.map_batched(work, full, size)):
         runtime.progress(what, done, len(tasks))
         yield tasks[done][0], result
@@ -114,6 +120,7 @@ def plan_fits(
     models: Mapping[str, Model],
     nodes: list[str],
     days: list[date],
+    findings: dict[str, NodeFindings],  # of this grid data; it grows
     locked: Callable[[], AbstractContextManager] = nullcontext,
 ) -> dict[str, Plan]:
     """A caller that does not hold the store passes the means to, for writing a fit."""
@@ -121,9 +128,10 @@ def plan_fits(
     plans: dict[str, Plan] = {name: {node: {} for node in nodes} for name in models}
     tasks = [(node, run) for node in nodes for run in batches(days, TASK_DAYS)]
     wanted: dict[str, tuple[Model, str, date]] = {}
-    for node, tunings in by_node(
-        runtime, "Reviewing", _tunings, grid_data, tasks, lambda *_: models
+    for node, (tunings, found) in by_node(
+        runtime, "Reviewing", _tunings, grid_data, findings, tasks, lambda *_: models
     ):
+        findings.setdefault(node, {}).update(found)
         for (name, day), tuning in tunings.items():
             plans[name][node][day] = tuning
             wanted[tuning.key] = models[name], node, tuning.day
@@ -138,20 +146,19 @@ def plan_fits(
 
 
 def _tunings(
-    node_data: NodeData, days: list[date], models: Mapping[str, Model]
-) -> dict[tuple[str, date], Tuning]:
+    reviewer: Reviewer, days: list[date], models: Mapping[str, Model]
+) -> tuple[dict[tuple[str, date], Tuning], NodeFindings]:
     tunings: dict[tuple[str, date], Tuning] = {}
-    reviewed = cache(partial(review, node_data))
     for name, model in models.items():
         tuned_on = {
-            day: model.tuning_day(reviewed(day, model.lookback_days).history) for day in days
+            day: model.tuning_day(reviewer.review(day, model.lookback_days).history) for day in days
         }
         keys = {
-            on: fit_key(model, node_data.view(on, model.lookback_days))
+            on: fit_key(model, reviewer.node_data.view(on, model.lookback_days))
             for on in set(tuned_on.values())
         }
         tunings |= {(name, day): Tuning(on, keys[on]) for day, on in tuned_on.items()}
-    return tunings
+    return tunings, reviewer.findings
 
 
 def _fit(model: Model, node_data: NodeData, day: date) -> Fit:

@@ -67,7 +67,7 @@ def _era(
     project, nodes = runtime.project, grid_data.tree.nodes
     tree = grid_data.tree.among(project.config.rolling_nodes or nodes)
     (plan,) = plan_fits(
-        runtime, grid_data, {MODEL_NAME: MODEL}, tree.nodes, [issue.day_ahead], runtime.locked
+        runtime, grid_data, {MODEL_NAME: MODEL}, tree.nodes, [issue.day_ahead], {}, runtime.locked
     ).values()
     tunings = {node: plan[node][issue.day_ahead] for node in tree.nodes}
     plain = set(grid_data.tree.leaves) - grid_data.idle - grid_data.restated.keys()
