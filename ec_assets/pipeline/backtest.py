@@ -8,6 +8,7 @@ from functools import partial
 from itertools import groupby
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -84,7 +85,7 @@ def backtest(runtime: Runtime, days: list[date]) -> tuple[list[date], Comparison
             _scored_days(runtime, chunks, days, charts), lambda one: one[0].replace(day=1)
         ):
             by_day = dict(its_days)
-            rows = pa.concat_tables(by_day.values()).combine_chunks().cast(SCHEMAS[TABLE])
+            rows = _as_one_table(month, by_day)
             with runtime.locked():
                 _replace_scores(project, month, list(by_day), rows)
             scored += by_day
@@ -114,7 +115,7 @@ def _scored_days(
     chunks: Iterator[tuple[GridData, list[date]]],
     days: list[date],
     charts: list[pa.Table],
-) -> Iterator[tuple[date, pa.Table]]:
+) -> Iterator[tuple[date, list[dict]]]:
     """Each day's scores. The forecasts for the report's charts are added to `charts`."""
     project, names = runtime.project, list(runtime.project.models)
     tree, load = build_tree(project), project.store.files("load", days)
@@ -144,11 +145,25 @@ def _scored_days(
             for _, (blocks, _) in results:
                 scorer.add_summed(blocks)
             if rows := scorer.rows():
-                yield day, pa.concat_tables(as_table(TABLE, day, batch) for batch in rows)
+                yield day, rows
         last = {own[chunk[-1]].key for plan in runtime.plans.values() for own in plan.values()}
         runtime.fits.remove(runtime.fits.keys() - last)
         runtime.plans.clear()
         runtime.findings.clear()
+
+
+def _as_one_table(month: date, scores: dict[date, list[dict]]) -> pa.Table:
+    """Converting a small batch costs more than scoring it."""
+    batches = [
+        batch | {"date": [day] * len(batch["node"])} for day in scores for batch in scores[day]
+    ]
+    columns = {
+        name: np.concatenate([batch[name] for batch in batches])
+        if isinstance(batches[0][name], np.ndarray)
+        else [value for batch in batches for value in batch[name]]
+        for name in SCHEMAS[TABLE].names
+    }
+    return as_table(TABLE, month, columns).cast(SCHEMAS[TABLE])
 
 
 def _replace_scores(project: Project, month: date, days: list[date], rows: pa.Table) -> None:

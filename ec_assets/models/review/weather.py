@@ -86,15 +86,18 @@ def _implausible_days(values: Array) -> NDArray[np.bool_]:
 
 def _beyond_a_jump(values: Array) -> NDArray[np.bool_]:
     """The days from a leap out of the last month's range, as from °C to °F, to the leap back."""
-    at = np.flatnonzero(np.isfinite(values))
-    wrong, day, series = np.zeros(len(values), bool), at // values.shape[1], values.ravel()[at]
-    if len(at) < MIN_DAYS * values.shape[1]:
+    wrong, known = np.zeros(len(values), bool), np.isfinite(values)
+    series, hours = values[known], np.count_nonzero(known, axis=1)
+    if len(series) < MIN_DAYS * values.shape[1]:
         return wrong
-    change = np.diff(series, prepend=series[0])
-    largest = np.maximum.reduceat(np.abs(change), np.flatnonzero(np.diff(day, prepend=-1)))
+    change = np.append(0, series[1:] - series[:-1])
+    size = np.abs(change)
+    largest = np.maximum.reduceat(size, (hours.cumsum() - hours)[hours > 0])
     usual = np.sort(largest)[-3 - len(largest) // 50]
-    jumps, end = np.flatnonzero(np.abs(change) > JUMP * usual), 0
-    for start in jumps if usual > 0 else ():
+    if not 0 < JUMP * usual < largest.max():
+        return wrong
+    day, jumps, end = np.nonzero(known)[0], np.flatnonzero(size > JUMP * usual), 0
+    for start in jumps:
         if start <= end:
             continue
         sign = np.sign(change[start])
