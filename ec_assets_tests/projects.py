@@ -80,7 +80,8 @@ def cli(*arguments, code=0):
     argv = ["ec-assets", *map(str, arguments)]
     # Dagster's history on disk would double the time; the tests that use COMMAND have it.
     in_memory = patch("ec_assets.defs.launch.open_instance", lambda _: DagsterInstance.ephemeral())
-    with in_memory, patch("sys.argv", argv), redirect_stdout(out), redirect_stderr(err):
+    unsaved = patch("ec_assets.defs.instance.create_instance")
+    with in_memory, unsaved, patch("sys.argv", argv), redirect_stdout(out), redirect_stderr(err):
         try:
             main()
         except SystemExit as stop:

@@ -107,9 +107,12 @@ def _materialize(
             if forecast:
                 runtime.expect_forecasts(len(days))
             runtime.check_warehouse()
-            with runtime.resampling():  # Dagster takes seconds to import
+            with runtime.resampling():  # Dagster takes seconds to import and to set up
+                from ec_assets.defs.instance import create_instance
                 from ec_assets.defs.launch import launch
                 from ec_assets.defs.names import FORECAST_JOB, UPDATE_JOB
+
+                create_instance(project)
 
         job, tags = FORECAST_JOB if forecast else UPDATE_JOB, {REASON_TAG: reason} if reason else {}
         failed = launch(project, job, days[0], days[-1], Command(progress, workers), tags)

@@ -3,7 +3,7 @@
 import shutil
 import sqlite3
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from pathlib import Path
@@ -41,17 +41,23 @@ _DRIVER = (
 
 
 def open_instance(project: Project) -> dg.DagsterInstance:
-    home = project.dagster_home
-    with project.store.locked() if not home.exists() else nullcontext():
-        if not home.exists():
-            # Built aside: Dagster cannot open databases whose creation was cut short.
-            aside = home.with_name(home.name + UNFINISHED)
-            shutil.rmtree(aside, ignore_errors=True)
-            write_bytes(aside / "dagster.yaml", _INSTANCE_SETTINGS)
-            with dg.DagsterInstance.from_config(str(aside)) as instance:
-                instance.get_run_ids(limit=1)  # they are created on first use
-            aside.rename(home)
-    return dg.DagsterInstance.from_config(str(home))
+    if not project.dagster_home.exists():
+        with project.store.locked():
+            create_instance(project)
+    return dg.DagsterInstance.from_config(str(project.dagster_home))
+
+
+def create_instance(project: Project) -> None:
+    """Unless there is one. The caller holds the store."""
+    if (home := project.dagster_home).exists():
+        return
+    # Built aside: Dagster cannot open databases whose creation was cut short.
+    aside = home.with_name(home.name + UNFINISHED)
+    shutil.rmtree(aside, ignore_errors=True)
+    write_bytes(aside / "dagster.yaml", _INSTANCE_SETTINGS)
+    with explaining_history_faults(project), dg.DagsterInstance.from_config(str(aside)) as instance:
+        instance.get_run_ids(limit=1)  # they are created on first use
+    aside.rename(home)
 
 
 @contextmanager

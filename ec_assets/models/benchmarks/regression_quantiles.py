@@ -7,6 +7,7 @@ although ε is small (the primal-dual method of Chan, Golub and Mulet).
 
 import numpy as np
 
+from ec_assets.models.algebra import solved
 from ec_assets.models.base import LEVELS
 from ec_assets.models.history import Array
 
@@ -68,7 +69,7 @@ def _fit_level(design: Array, pairs: Array, y: Array, level: float, guess: Array
         sign = residual / size
         weight = (1 + 1e-9 - expected_sign * sign) / size
         descent = design @ (sign + tilt)
-        step = np.linalg.solve((pairs @ weight).reshape(len(design), -1), descent)
+        step = solved((pairs @ weight).reshape(len(design), -1), descent)
         while step @ descent > 2 * TOLERANCE * loss:
             change = step @ design
             size, lower = smoothed(moved := residual - change)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ec_assets.models.algebra import solved
 from ec_assets.models.history import Array
 
 START = 0.01
@@ -75,7 +76,7 @@ def _newton_step(at: Array, gradient: Array, curvature: Array) -> Array:
     """A bandwidth that presses against its bound stays there."""
     room = np.where(gradient > 0, at - LOW, HIGH - at)
     free = room > 1e-9
-    return np.linalg.solve(curvature * (free == free[:, None]), -gradient * free)
+    return solved(curvature * (free == free[:, None]), -gradient * free)
 
 
 def _updated(curvature: Array, step: Array, change: Array) -> Array:
