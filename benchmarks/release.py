@@ -1,6 +1,6 @@
 """Whole commands against the same ones of an earlier release, on the same machine.
 
-python -m benchmarks.release DATA [year] [day] [paper] [demo]
+python -m benchmarks.release DATA [year] [day] [paper] [demo] [--meters 500]
 """
 
 import argparse
@@ -25,6 +25,7 @@ from ec_assets.clock import DAY
 
 RELEASE = "97f836c"
 ROOT = Path(__file__).parents[1]
+METERS = 500
 PAPER_MODELS = ["ec-ise", "ec-ql1", "ec-ql2", "ec-rot1", "ec-rot2", "qr"]
 
 
@@ -76,8 +77,8 @@ def demo(released: Path, _: Path, scratch: Path) -> None:
     print(f"  {before / mean([first, second]):.2f} times as fast")
 
 
-def day(released: Path, _: Path, scratch: Path) -> None:
-    """500 synthetic meters with a year of readings, and five days that each bring another.
+def day(released: Path, _: Path, scratch: Path, meters: int = METERS) -> None:
+    """Synthetic meters with a year of readings, and five days that each bring another.
 
     The two versions take turns, so that a slow spell of the machine falls on both.
     """
@@ -86,7 +87,7 @@ def day(released: Path, _: Path, scratch: Path) -> None:
     projects = {released: scratch / "released", ROOT: scratch / "now"}
     deliveries, times, sizes = {}, defaultdict(list), defaultdict(list)
     for code, project in projects.items():
-        write_grid(project, 500, 365, ["ec-auto"])
+        write_grid(project, meters, 365, ["ec-auto"])
         deliveries[code] = Deliveries(project, monday - DAY)
         seconds(code, "a first day", "run", project, monday - DAY, monday - DAY)
     for number, (code, project) in product(range(5), projects.items()):
@@ -114,7 +115,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.release", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds the data sets' projects")
     parser.add_argument("benchmarks", nargs="*", default=list(BENCHMARKS))
+    parser.add_argument("--meters", type=int, default=METERS, help="the size of day's grid")
     options = parser.parse_args()
+    benchmarks = BENCHMARKS | {"day": partial(day, meters=options.meters)}
     archive = subprocess.check_output(["git", "archive", RELEASE, "ec_assets"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as released:
         with tarfile.open(fileobj=BytesIO(archive)) as files:
@@ -123,7 +126,7 @@ def main() -> None:
             subprocess.run([sys.executable, "-m", "compileall", "-q", code], check=True)
         for name in options.benchmarks:
             with tempfile.TemporaryDirectory() as scratch:
-                BENCHMARKS[name](Path(released), options.data, Path(scratch))
+                benchmarks[name](Path(released), options.data, Path(scratch))
 
 
 if __name__ == "__main__":
